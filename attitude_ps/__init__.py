@@ -1,0 +1,1 @@
+"""Verified spacecraft attitude maneuvers from pseudospectral optimal control."""

@@ -1,0 +1,36 @@
+"""The `attitude-ps` command. Each subcommand imports what it needs when it runs, so that help is instant."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from attitude_ps.errors import AttitudePsError
+
+INTERRUPTED = 130
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"attitude-ps {version('attitude-ps')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Design spacecraft attitude maneuvers, and verify them by flying their commands."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="attitude-ps")
+    except AttitudePsError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

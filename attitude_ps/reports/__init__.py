@@ -1,0 +1,1 @@
+"""Pages, plots and 3D views. Graphics libraries are imported here alone, and only when called."""

@@ -1,0 +1,1 @@
+"""Physics: rotations, the body, its actuators and the scenario that joins them."""

@@ -1,0 +1,1 @@
+"""Cleans telemetry, finds slews in it and compares it with predictions."""
