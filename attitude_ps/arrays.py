@@ -2,8 +2,7 @@
 
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[Any]  # of floats
 Expression: TypeAlias = Any  # a CasADi expression, or plain numbers in its place

@@ -1,0 +1,22 @@
+"""Pseudospectral optimal control. This package knows nothing of spacecraft."""
+
+from attitude_ps.ps.failures import ProblemError, SolveError
+from attitude_ps.ps.guess import Guess
+from attitude_ps.ps.ipopt import Ipopt
+from attitude_ps.ps.mesh import Mesh
+from attitude_ps.ps.problem import Constraint, Phase, Problem
+from attitude_ps.ps.solution import Solution
+from attitude_ps.ps.spectral import solve
+
+__all__ = [
+    "Constraint",
+    "Guess",
+    "Ipopt",
+    "Mesh",
+    "Phase",
+    "Problem",
+    "ProblemError",
+    "Solution",
+    "SolveError",
+    "solve",
+]

@@ -1,0 +1,52 @@
+"""How a phase is cut into segments."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from attitude_ps.ps.failures import ProblemError
+
+
+class Mesh:
+    """Segments joined at knots.
+
+    `knots` is a number of equal segments, or rising positions that are stretched to span the phase. `degree` is
+    one for all segments or one each. `free` says which inner knots the solver may move; the others keep their
+    place between their free neighbours. The time between two free knots stays within `stretch` times its guess.
+    """
+
+    def __init__(
+        self,
+        knots: int | ArrayLike = 1,
+        degree: int | Sequence[int] | ArrayLike = 4,
+        *,
+        free: bool | Sequence[bool] | ArrayLike = False,
+        stretch: tuple[float, float] = (0.0, math.inf),
+    ) -> None:
+        positions = np.arange(knots + 1.0) if isinstance(knots, int) else np.asarray(knots, float)
+        if positions.ndim != 1 or len(positions) < 2 or not np.all(np.diff(positions) > 0):
+            raise ProblemError("A mesh needs at least one segment, and its knots must rise.")
+        self.knots = (positions - positions[0]) / (positions[-1] - positions[0])
+        try:
+            self.degrees = np.broadcast_to(np.asarray(degree, int), self.segments)
+            self.free = np.broadcast_to(np.asarray(free, bool), self.segments - 1)
+        except ValueError as error:
+            raise ProblemError("Give one degree for each segment and one `free` for each inner knot.") from error
+        if self.degrees.min() < 1:
+            raise ProblemError("A segment's degree must be at least 1.")
+        self.stretch = stretch
+
+    @property
+    def segments(self) -> int:
+        return len(self.knots) - 1
+
+    @property
+    def nodes(self) -> int:
+        return int(np.sum(self.degrees + 1))
+
+    def __repr__(self) -> str:
+        return f"Mesh({self.segments} segments, {self.nodes} nodes, {int(self.free.sum())} free knots)"

@@ -1,0 +1,150 @@
+"""A sparse nonlinear program made of linear maps around small functions.
+
+    rows(z) = linear · z + Σ scatter · φ(gather · z + offset)
+
+Each φ is applied to many nodes. The last row is the cost and the others are constraints. Changing the mesh changes
+only the linear maps, so no symbolic work is repeated.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from attitude_ps.arrays import Array
+from attitude_ps.ps.functions import Derivatives
+
+Index = NDArray[np.intp]
+
+
+class Mapped:
+    """A function applied to each of many columns, called without conversions."""
+
+    def __init__(self, function: ca.Function, count: int) -> None:
+        self.function = function.map(count)
+        self._buffer, self._evaluate = self.function.buffer()
+        self._inputs = [np.zeros(self.function.nnz_in(i)) for i in range(self.function.n_in())]
+        self._output = np.zeros(self.function.nnz_out(0))
+        for i, values in enumerate(self._inputs):
+            self._buffer.set_arg(i, values.data)
+        self._buffer.set_res(0, self._output.data)
+
+    def __call__(self, *inputs: Array) -> Array:
+        for stored, values in zip(self._inputs, inputs, strict=True):
+            stored[:] = values.ravel()
+        self._evaluate()
+        return self._output.copy()
+
+
+@dataclass
+class Block:
+    derivatives: Derivatives
+    gather: sparse.csr_array
+    offset: Array
+    scatter: sparse.csr_array
+
+    def __post_init__(self) -> None:
+        self.count = len(self.offset) // self.derivatives.inputs
+        self.weigh = self.scatter.T.tocsr()
+        self.value = Mapped(self.derivatives.value, self.count)
+        self.jacobian = Mapped(self.derivatives.jacobian, self.count)
+        self.hessian = Mapped(self.derivatives.hessian, self.count)
+
+    def inputs(self, z: Array) -> Array:
+        return self.gather @ z + self.offset
+
+    def products(self, left: sparse.csr_array, pattern: Index) -> tuple[Index, Index, Index, Array]:
+        """How the nonzeros of all nodes enter leftᵀ · blockdiag(pattern) · gather: row, column, source, gain."""
+        nodes = np.arange(self.count)[:, None]
+        a = (nodes * (left.shape[0] // self.count) + pattern[0]).ravel()
+        b = (nodes * self.derivatives.inputs + pattern[1]).ravel()
+        across = np.diff(self.gather.indptr)[b]
+        counts = np.diff(left.indptr)[a] * across
+        source = np.repeat(np.arange(len(a)), counts)
+        i, j = np.divmod(np.arange(len(source)) - (np.cumsum(counts) - counts)[source], across[source])
+        i, j = i + left.indptr[a][source], j + self.gather.indptr[b][source]
+        return left.indices[i], self.gather.indices[j], source, left.data[i] * self.gather.data[j]
+
+
+@dataclass
+class Assembly:
+    """A sparse matrix, in column order, whose nonzeros are `gains` times the blocks' nonzeros followed by a 1."""
+
+    rows: Index
+    columns: Index
+    gains: sparse.csr_array
+
+    @classmethod
+    def of(cls, parts: list[tuple[Index, Index, Index, Array]], sizes: list[int], height: int) -> Assembly:
+        starts = np.r_[0, np.cumsum(sizes)]
+        rows, columns, _, gains = (np.concatenate(field) for field in zip(*parts, strict=True))
+        sources = np.concatenate([part[2] + start for part, start in zip(parts, starts, strict=False)])
+        places, entry = np.unique(columns.astype(np.int64) * height + rows, return_inverse=True)
+        matrix = sparse.csr_array((gains, (entry, sources)), shape=(len(places), starts[-1]))
+        return cls(places % height, places // height, matrix)
+
+
+@dataclass
+class Program:
+    linear: sparse.csr_array
+    blocks: list[Block]
+    lower: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
+
+    def rows(self, z: Array) -> Array:
+        return self.linear @ z + sum(block.scatter @ block.value(block.inputs(z)) for block in self.blocks)
+
+    @cached_property
+    def jacobian(self) -> Assembly:
+        fixed = self.linear.tocoo()
+        parts = [block.products(block.weigh, block.derivatives.jacobian_pattern) for block in self.blocks]
+        sizes = [block.count * block.derivatives.jacobian_pattern.shape[1] for block in self.blocks]
+        parts.append((fixed.row, fixed.col, np.zeros(fixed.nnz, int), fixed.data))
+        return Assembly.of(parts, [*sizes, 1], self.linear.shape[0])
+
+    @cached_property
+    def hessian(self) -> Assembly:
+        """The upper triangle."""
+        parts = []
+        for block in self.blocks:
+            rows, columns, sources, gains = block.products(block.gather, block.derivatives.hessian_pattern)
+            upper = rows <= columns
+            parts.append((rows[upper], columns[upper], sources[upper], gains[upper]))
+        sizes = [block.count * block.derivatives.hessian_pattern.shape[1] for block in self.blocks]
+        return Assembly.of(parts, sizes, len(self.lower))
+
+    def jacobian_values(self, z: Array) -> Array:
+        return self.jacobian.gains @ np.concatenate([*(b.jacobian(b.inputs(z)) for b in self.blocks), [1.0]])
+
+    def hessian_values(self, z: Array, weights: Array) -> Array:
+        return self.hessian.gains @ np.concatenate([b.hessian(b.inputs(z), b.weigh @ weights) for b in self.blocks])
+
+    def gradient(self, z: Array, weights: Array) -> Array:
+        """Of the rows' weighted sum."""
+        terms = self.jacobian_values(z) * weights[self.jacobian.rows]
+        return np.bincount(self.jacobian.columns, terms, len(z))
+
+    def scaled(self, sizes: Array, row_sizes: Array) -> Program:
+        """The same program in unknowns z / sizes, with rows / row_sizes."""
+        right, left = sparse.diags_array(sizes), sparse.diags_array(1 / row_sizes)
+        blocks = [Block(b.derivatives, b.gather @ right, b.offset, (left @ b.scatter).tocsr()) for b in self.blocks]
+        bounds = self.lower / sizes, self.upper / sizes
+        row_bounds = self.row_lower / row_sizes[:-1], self.row_upper / row_sizes[:-1]
+        return Program((left @ self.linear @ right).tocsr(), blocks, *bounds, *row_bounds)
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """Where a solver stopped. A multiplier is positive on an upper bound and negative on a lower one."""
+
+    z: Array
+    multipliers: Array
+    iterations: int = 0
+    failure: str | None = None
