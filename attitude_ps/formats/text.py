@@ -43,10 +43,16 @@ def encoding_of(data: bytes) -> str:
 
 def read_text(path: Path, max_bytes: int) -> str:
     """A file's text with Unix line ends, from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    data = read_bytes(path, max_bytes)
-    encoding = encoding_of(data)
+    return decode(path, read_bytes(path, max_bytes))
+
+
+def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
+    """Like `read_text`, for bytes already read, and in a stated encoding if there is one."""
+    encoding = encoding or encoding_of(data)
     try:
         text = data.decode(encoding)
+    except LookupError as error:
+        raise InputError(f"{path}: {encoding!r} is not a known encoding. Use a name such as 'cp1252'.") from error
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
