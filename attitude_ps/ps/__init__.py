@@ -4,19 +4,25 @@ from attitude_ps.ps.failures import ProblemError, SolveError
 from attitude_ps.ps.guess import Guess
 from attitude_ps.ps.ipopt import Ipopt
 from attitude_ps.ps.mesh import Mesh
+from attitude_ps.ps.optimality import Optimality
 from attitude_ps.ps.problem import Constraint, Phase, Problem
 from attitude_ps.ps.solution import Solution
 from attitude_ps.ps.spectral import solve
+from attitude_ps.ps.storage import load
+from attitude_ps.ps.trajectory import Trajectory
 
 __all__ = [
     "Constraint",
     "Guess",
     "Ipopt",
     "Mesh",
+    "Optimality",
     "Phase",
     "Problem",
     "ProblemError",
     "Solution",
     "SolveError",
+    "Trajectory",
+    "load",
     "solve",
 ]

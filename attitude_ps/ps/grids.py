@@ -11,6 +11,8 @@ from scipy.special import comb, roots_jacobi
 
 from attitude_ps.arrays import Array
 
+MAX_DEGREE = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -19,6 +21,16 @@ class Grid:
     @property
     def degree(self) -> int:
         return len(self.nodes) - 1
+
+    @property
+    def closed(self) -> bool:
+        """Whether both ends are nodes."""
+        return bool(self.nodes[0] == -1 and self.nodes[-1] == 1)
+
+    @cached_property
+    def inner_to_ends(self) -> Array:
+        """Takes values at the inner nodes to their polynomial's values at the ends."""
+        return Grid(self.nodes[1:-1]).interpolation(np.array([-1.0, 1.0]))
 
     @cached_property
     def to_legendre(self) -> Array:
@@ -52,3 +64,24 @@ class Grid:
 def legendre_lobatto(degree: int) -> Grid:
     inner = roots_jacobi(degree - 1, 1, 1)[0] if degree > 1 else []
     return Grid(np.r_[-1.0, inner, 1.0])
+
+
+@cache
+def legendre_radau(degree: int) -> Grid:
+    return Grid(np.r_[-1.0, roots_jacobi(degree, 0, 1)[0]])
+
+
+@cache
+def legendre_gauss(degree: int) -> Grid:
+    return Grid(roots_jacobi(degree + 1, 0, 0)[0])
+
+
+@cache
+def chebyshev_lobatto(degree: int) -> Grid:
+    """Its weights are those of Clenshaw and Curtis."""
+    return Grid(np.sin(np.pi * np.arange(-degree, degree + 1, 2) / (2 * degree)))
+
+
+@cache
+def uniform(degree: int) -> Grid:
+    return Grid(np.linspace(-1.0, 1.0, degree + 1))

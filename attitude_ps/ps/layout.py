@@ -46,6 +46,8 @@ class Segment:
 class PhaseLayout:
     def __init__(self, phase: Phase, mesh: Mesh, span: tuple[float, float], unknowns: Ledger, rows: Ledger) -> None:
         self.phase, self.mesh, self.span = phase, mesh, span
+        self.infinite = phase._end[0] == np.inf
+        self.variable_count = len(phase._states) + len(phase._controls)
         self.held: dict[Hold, list[int]] = {}
         for i, control in enumerate(phase._controls):
             self.held.setdefault(control.hold, []).append(i)

@@ -105,8 +105,8 @@ class Phase:
         bounds = _interval(f"state {name}", (lower, upper))
         ends = _interval(f"initial {name}", initial, bounds), _interval(f"final {name}", final, bounds)
         self._states.append(Variable(name, self._symbol(name), bounds, scale, *ends))
-        self._first.append(ca.SX.sym(f"initial {name}"))
-        self._last.append(ca.SX.sym(f"final {name}"))
+        self._first.append(ca.SX.sym(f"initial {name} of {self.name}"))
+        self._last.append(ca.SX.sym(f"final {name} of {self.name}"))
         return self._states[-1].symbol
 
     def control(

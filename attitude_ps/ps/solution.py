@@ -1,106 +1,134 @@
-"""The answer to a problem, which can be evaluated at any time."""
+"""The answer to a problem."""
 
 from __future__ import annotations
 
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from attitude_ps.arrays import Array, Expression
+from attitude_ps.ps.covectors import Multiplier, PhaseResult
 from attitude_ps.ps.failures import ProblemError
-from attitude_ps.ps.history import PhaseHistory, Side
-from attitude_ps.ps.layout import PhaseLayout
+from attitude_ps.ps.history import Side
 from attitude_ps.ps.mesh import Mesh
+from attitude_ps.ps.optimality import Optimality, check_optimality
 from attitude_ps.ps.problem import Constraint, Phase
-from attitude_ps.ps.program import Block, Index, Iterate
+from attitude_ps.ps.program import Index, Iterate
+from attitude_ps.ps.trajectory import Trajectory, shaped
 from attitude_ps.ps.transcription import COST, Transcription
 
 
-def _history(layout: PhaseLayout, block: Block, z: Array, weights: Array) -> PhaseHistory:
-    """The covector mapping: what multiplies a node's function in the Lagrangian, over the node's weight."""
-    inputs = block.inputs(z).reshape(layout.count, -1)
-    covectors = (block.weigh @ weights).reshape(layout.count, -1) / layout.weights[:, None]
-    stretch = np.maximum(inputs[:, -1:], np.finfo(float).eps * np.abs(inputs[:, -1]).max(initial=1e-100))
-    return PhaseHistory(
-        names=[variable.name for variable in layout.phase._states + layout.phase._controls],
-        knots=layout.knot_times(z),
-        grids=[segment.scheme.grid for segment in layout.segments],
-        inputs=inputs,
-        outputs=block.value(inputs).reshape(layout.count, -1),
-        knot_states=z[np.array([*(segment.states[0] for segment in layout.segments), layout.last])],
-        costates=covectors[:, : len(layout.first)],
-        path_multipliers=covectors[:, covectors.shape[1] - len(layout.between) :] / stretch,
-    )
+class Solution(Trajectory):
+    """A trajectory that still knows its problem, and so can be checked against it."""
 
-
-class Solution:
-    def __init__(self, transcription: Transcription, iterate: Iterate) -> None:
+    def __init__(
+        self, transcription: Transcription, iterate: Iterate, sizes: Array | None = None, cost_size: float = 1.0
+    ) -> None:
         program = transcription.program
-        self._transcription, self._iterate = transcription, iterate
+        self._transcription, self._iterate, self._cost_size = transcription, iterate, cost_size
+        self._sizes = np.ones(len(iterate.z)) if sizes is None else sizes
         self._rows = program.rows(iterate.z)
-        weights = np.r_[iterate.multipliers, 1.0]
-        self._histories = [
-            _history(layout, block, iterate.z, weights)
+        self._weights = np.r_[iterate.multipliers, 1.0]
+        self._results = [
+            PhaseResult(layout, block, iterate.z, self._weights, self._sizes)
             for layout, block in zip(transcription.layouts, program.blocks, strict=False)
         ]
+        self._histories = [result.history for result in self._results]
         self.cost = float(self._rows[COST])
         self.iterations = iterate.iterations
 
+    def __repr__(self) -> str:
+        return f"Solution(cost {self.cost:.9g}, {sum(result.layout.count for result in self._results)} nodes)"
+
     def __call__(self, expression: Expression, time: ArrayLike, side: Side = "right") -> Any:
         """A state, a control or any function of them at one time or many. `side` chooses the side of a jump."""
+        if isinstance(expression, str):
+            return super().__call__(expression, time, side)
         index = self._phase_of(expression)
-        history, inputs = self._histories[index], self._transcription.functions.nodes[index].inputs
-        times = np.atleast_1d(np.asarray(time, float))
-        values = history.interpolate(history.inputs, *history.locate(times, side))
-        result = ca.Function("sample", [inputs], [ca.vec(ca.SX(expression))])(values.T).full().T
-        return _shaped(result, time)
+        function = ca.Function(
+            "sample", [self._transcription.functions.nodes[index].inputs], [ca.vec(ca.SX(expression))]
+        )
+        inputs_at = self._results[index].inputs_at
+        return self._read([index], time, side, lambda _, *where: function(inputs_at(*where).T).full().T)
 
-    def costate(self, state: Expression, time: ArrayLike, side: Side = "right") -> Any:
-        """λ(t), in units of cost per unit of the state."""
-        index = self._phase_of(state)
-        history = self._histories[index]
-        column = history.names.index(str(state))
-        times = np.atleast_1d(np.asarray(time, float))
-        return _shaped(history.interpolate(history.costates[:, [column]], *history.locate(times, side)), time)
+    def switching_function(self, control: Expression, time: ArrayLike, side: Side = "right") -> Any:
+        """∂H̄/∂u without the multipliers of the control's own bounds: positive where u lies on its lower bound."""
+        phases, name = self._phases_of(control), str(control)
+        if any(name not in self.controls(self._histories[index].name) for index in phases):
+            raise ProblemError(f"{name} is not a control, so it has no switching function. Give one control.")
+        return self._nodal(
+            phases, time, side, lambda i: self._results[i].gradient[:, [self._histories[i].names.index(name)]]
+        )
 
     def value(self, expression: Expression) -> Any:
         """A function of parameters, clock times, integrals and end states."""
-        transcription = self._transcription
-        inputs = transcription.program.blocks[-1].inputs(self._iterate.z)
-        integrals = [
-            layout.weights @ history.outputs[:, len(layout.first) + k]
-            for layout, history in zip(transcription.layouts, self._histories, strict=True)
-            for k in range(len(layout.phase._integrals))
-        ]
-        inputs[len(inputs) - len(integrals) :] = integrals
-        function = ca.Function("value", [transcription.functions.endpoint_inputs], [ca.vec(ca.SX(expression))])
-        return _shaped(function(inputs).full().T, 0.0)
+        inputs = self._transcription.functions.endpoint_inputs
+        if not isinstance(expression, str):
+            function = ca.Function("value", [inputs], [ca.vec(ca.SX(expression))], {"allow_free": True})
+            if not function.has_free():
+                return shaped(function(self._endpoint_inputs).full().T, 0.0)
+        return super().value(expression)
 
     def sensitivity(self, item: Constraint | Expression) -> float:
         """From the covectors: d(cost)/d(value) of a constant parameter, or for a constraint or a bounded variable
         the change in cost per unit of relative growth of its bounds."""
-        z, multipliers = self._iterate.z, self._iterate.multipliers
-        transcription = self._transcription
+        z, transcription = self._iterate.z, self._transcription
         if isinstance(item, Constraint):
             rows = self._rows_of(item)
-            return float(-np.sum(multipliers[rows] * self._rows[rows]))
-        gradient = transcription.program.gradient(z, np.r_[multipliers, 1.0])
+            return float(-np.sum(self._iterate.multipliers[rows] * self._rows[rows]))
         for parameter, column in zip(transcription.problem._parameters, transcription.parameters, strict=True):
             if parameter.symbol is item:
-                return float(gradient[column])
+                return float(self._gradient[column])
         columns = transcription.layouts[self._phase_of(item)].unknowns_of(str(item))
         columns = columns[transcription.program.lower[columns] < transcription.program.upper[columns]]
-        return float(gradient[columns] @ z[columns])
+        return float(self._gradient[columns] @ z[columns])
 
-    def knots(self, phase: Phase | None = None) -> Array:
-        """The times at which a phase's segments meet, with both ends."""
-        return self._histories[self._index(phase)].knots.copy()
+    def optimality(self) -> Optimality:
+        """How well each necessary condition of Pontryagin's principle is met."""
+        return check_optimality(self)
 
-    def mesh(self, phase: Phase | None = None) -> Mesh:
+    def mesh(self, phase: Phase | str | None = None) -> Mesh:
         """The mesh that was solved on, before any free knot moved."""
         return self._transcription.layouts[self._index(phase)].mesh
+
+    @cached_property
+    def _gradient(self) -> Array:
+        """Of the Lagrangian. At a solution it is minus the multipliers of the unknowns' bounds."""
+        return self._transcription.program.gradient(self._iterate.z, self._weights)
+
+    @cached_property
+    def _bound_multipliers(self) -> Array:
+        """A bound that does not hold its unknown back has none, whatever the gradient."""
+        program, z = self._transcription.program, self._iterate.z
+        room = np.where(self._gradient > 0, z - program.lower, program.upper - z)
+        return np.where(room < 1e-3 * self._sizes, -self._gradient, 0.0)
+
+    @cached_property
+    def _endpoint_inputs(self) -> Array:
+        inputs = self._transcription.program.blocks[-1].inputs(self._iterate.z)
+        integrals = np.concatenate([r.durations @ r.outputs[:, r.states.stop : r.flows.stop] for r in self._results])
+        inputs[len(inputs) - len(integrals) :] = integrals
+        return inputs
+
+    if not TYPE_CHECKING:  # a trajectory is given these, and a solution works them out when they are first read
+
+        @cached_property
+        def _numbers(self) -> dict[str, float]:
+            names = map(str, ca.vertsplit(self._transcription.functions.endpoint_inputs))
+            return dict(zip(names, self._endpoint_inputs.tolist(), strict=True))
+
+        @cached_property
+        def _multipliers(self) -> list[dict[str, Multiplier]]:
+            return [result.multipliers(self._bound_multipliers) for result in self._results]
+
+        @cached_property
+        def _endpoint_multipliers(self) -> dict[str, Array]:
+            return {
+                c.name: self._iterate.multipliers[self._rows_of(c)] for c in self._transcription.problem._constraints
+            }
 
     def _rows_of(self, constraint: Constraint) -> Index:
         transcription = self._transcription
@@ -113,8 +141,14 @@ class Solution:
                 return np.concatenate([segment.paths[:, mine] for segment in layout.segments])
         raise ProblemError(f"{constraint.name} is not a constraint of this problem.")
 
-    def _index(self, phase: Phase | None) -> int:
-        return 0 if phase is None else self._transcription.problem._phases.index(phase)
+    def _phases_of(self, variable: Expression) -> list[int]:
+        return super()._phases_of(variable) if isinstance(variable, str) else [self._phase_of(variable)]
+
+    def _bearers(self, item: Constraint | Expression) -> list[int]:
+        phases = super()._bearers(item)
+        if isinstance(item, Constraint):
+            return [i for i in phases if item in self._results[i].layout.phase._paths] or phases
+        return phases if isinstance(item, str) else [self._phase_of(item)]
 
     def _phase_of(self, expression: Expression) -> int:
         used = {hash(symbol) for symbol in ca.symvar(ca.SX(expression))}
@@ -122,9 +156,3 @@ class Solution:
             if used <= {hash(symbol) for symbol in ca.vertsplit(node.inputs)}:
                 return index
         raise ProblemError(f"{expression} is not a function of one phase's states, controls and time.")
-
-
-def _shaped(values: Array, time: ArrayLike) -> Any:
-    """Drop the axes that the caller did not ask for."""
-    values = values[:, 0] if values.shape[1] == 1 else values
-    return values if np.ndim(time) else values[0]

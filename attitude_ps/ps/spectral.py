@@ -59,7 +59,7 @@ def solve(
 
 def _refined(mesh: Mesh, solution: Solution, index: int, tolerance: float) -> Mesh:
     history = solution._histories[index]
-    states = history.inputs[:, : history.knot_states.shape[1]]
+    states = history.values[:, : history.state_count]
     sizes = np.maximum(np.abs(states).max(axis=0), 1e-12)
     knots, degrees = [0.0], []
     for k, grid in enumerate(history.grids):
@@ -98,7 +98,10 @@ def _solve_once(
     program = transcription.program.scaled(sizes, row_sizes)
     found = solver.run(program, z / sizes, duals, earlier is not None, deadline - time.monotonic())
     solution = Solution(
-        transcription, replace(found, z=found.z * sizes, multipliers=found.multipliers * per_multiplier)
+        transcription,
+        replace(found, z=found.z * sizes, multipliers=found.multipliers * per_multiplier),
+        sizes,
+        row_sizes[-1],
     )
     if found.failure:
         raise SolveError(f"No solution: {found.failure}. Check the bounds, or give a guess.", solution)
