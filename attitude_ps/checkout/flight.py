@@ -1,0 +1,127 @@
+"""Flies a command table through the vehicle's physics.
+
+Classical Runge–Kutta steps never straddle a row, and are halved until two flights agree. Nothing here comes from
+the optimiser.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from attitude_ps.arrays import Array
+from attitude_ps.checkout.commands import CommandTable
+from attitude_ps.errors import AttitudePsError
+from attitude_ps.spacecraft.physics import Vehicle, call, over_rows
+
+FIRST_STEPS = 500
+MAX_STEPS = 4_000_000
+AGREEMENT = 3e-8  # of each state's range; the finer flight is some 15 times closer to the truth
+CHUNK = 256  # steps in one call; Ctrl-C is seen between calls
+
+
+class Integrator:
+    def __init__(self, vehicle: Vehicle) -> None:
+        self.vehicle = vehicle
+        time, state, command = vehicle.inputs
+        length = ca.SX.sym("h")
+        first, middle, last = (ca.SX.sym(name, command.numel()) for name in ("first", "middle", "last"))
+        k1 = vehicle.rates(time, state, first)
+        k2 = vehicle.rates(time + length / 2, state + length / 2 * k1, middle)
+        k3 = vehicle.rates(time + length / 2, state + length / 2 * k2, middle)
+        k4 = vehicle.rates(time + length, state + length * k3, last)
+        after = state + length / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+        self.step = ca.Function("step", [state, ca.vertcat(time, length, first, middle, last)], [after])
+        self._chunk = self.step.mapaccum(CHUNK)
+        self._slopes = vehicle.function(ca.jacobian(vehicle.rates(*vehicle.inputs), state))
+
+    def fly(self, table: CommandTable) -> Flight:
+        lengths = np.diff(table.times_s)
+        slopes = self._slopes(0.0, self.vehicle.start, table.values[0]).full()
+        fastest = np.abs(np.linalg.eigvals(np.nan_to_num(slopes))).max()
+        per_second = max(FIRST_STEPS / (table.duration_s or 1.0), 4 * fastest)
+        counts = np.ceil(lengths * per_second)
+        coarse = None
+        while counts.sum() <= MAX_STEPS:
+            fine = self._march(table, counts.astype(int))
+            if coarse is not None and self._agree(coarse, fine):
+                return fine
+            coarse, counts = fine, 2 * counts
+        raise AttitudePsError(
+            f"The commands could not be flown accurately in {MAX_STEPS} steps: the motion is too fast for so long a "
+            "table. Check the units of the commands and the frequency of any filter."
+        )
+
+    def _agree(self, coarse: Flight, fine: Flight) -> bool:
+        states = fine.states
+        if not np.isfinite(states).all():
+            return False
+        rate = np.abs(states[:, 4:7]).max() or 1.0
+        ranges = np.r_[np.ones(4), [rate] * 3, [channel.size for channel in self.vehicle.channels]]
+        return bool(np.all(np.abs(states[::2] - coarse.states) <= AGREEMENT * ranges))
+
+    def _march(self, table: CommandTable, counts: Array) -> Flight:
+        rows = np.repeat(np.arange(len(counts)), counts)
+        widths = 1 / counts[rows]
+        parts = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]) * widths
+        states = np.empty((len(rows) + 1, len(self.vehicle.start)))
+        states[0] = self.vehicle.start
+        for block in range(0, len(rows), 256 * CHUNK):
+            here = slice(block, block + 256 * CHUNK)
+            steps = step_inputs(table, rows[here], parts[here], widths[here])
+            for k in range(0, len(steps), CHUNK):
+                done, count = block + k, len(steps[k : k + CHUNK])
+                padded = np.pad(steps[k : k + CHUNK], ((0, CHUNK - count), (0, 0)))
+                states[done + 1 : done + 1 + count] = call(self._chunk, states[done], padded).reshape(CHUNK, -1)[:count]
+        return Flight(self, table, rows, parts, widths, states)
+
+
+def step_inputs(table: CommandTable, rows: Array, parts: Array, widths: Array) -> Array:
+    """For steps over these parts of these rows: the time, the length, and the command at start, middle and end."""
+    lengths = np.r_[np.diff(table.times_s), 0.0][rows]
+    commands = [table.within(rows, parts + share * widths) for share in (0.0, 0.5, 1.0)]
+    return np.column_stack([table.times_s[rows] + parts * lengths, widths * lengths, *commands])
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """The state at the start of each step, and after the last."""
+
+    integrator: Integrator
+    table: CommandTable
+    rows: Array
+    parts: Array
+    widths: Array
+    states: Array
+
+    @property
+    def vehicle(self) -> Vehicle:
+        return self.integrator.vehicle
+
+    def samples(self) -> tuple[Array, Array, Array, Array]:
+        """Times, states and commands at every step and on both sides of every row, with the step of each."""
+        if not len(self.rows):
+            return np.zeros(1), self.states, self.table.values[:1], np.zeros(1, int)
+        closing = np.flatnonzero(np.diff(self.rows, append=-1))
+        steps = np.insert(np.arange(len(self.rows)), closing + 1, closing)
+        ended = np.insert(np.zeros(len(self.rows), int), closing + 1, 1)
+        rows, parts = self.rows[steps], self.parts[steps] + ended * self.widths[steps]
+        times = self.table.times_s[rows] + parts * np.diff(self.table.times_s)[rows]
+        return times, self.states[steps + ended], self.table.within(rows, parts), steps
+
+    def inside(self, steps: Array, shares: Array) -> tuple[Array, Array, Array]:
+        """Times, states and commands these shares of the way through these steps."""
+        inputs = step_inputs(self.table, self.rows[steps], self.parts[steps], shares * self.widths[steps])
+        states = over_rows(self.integrator.step, self.states[steps], inputs)
+        return inputs[:, 0] + inputs[:, 1], states, inputs[:, -len(self.table.columns) :]
+
+    def at(self, times_s: Array) -> tuple[Array, Array]:
+        """States and commands at any times. After the table, they stay as they ended."""
+        if not len(self.rows):
+            return np.tile(self.states, (len(times_s), 1)), np.tile(self.table.values[0], (len(times_s), 1))
+        lengths = np.diff(self.table.times_s)[self.rows]
+        starts = self.table.times_s[self.rows] + self.parts * lengths
+        steps = np.clip(np.searchsorted(starts, times_s, "right") - 1, 0, len(starts) - 1)
+        return self.inside(steps, np.clip((times_s - starts[steps]) / (self.widths * lengths)[steps], 0, 1))[1:]

@@ -1,0 +1,191 @@
+"""Judges a flight against the scenario's limits and end conditions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+import pandas as pd
+
+from attitude_ps.arrays import Array
+from attitude_ps.checkout.commands import CommandTable
+from attitude_ps.checkout.flight import Flight, Integrator
+from attitude_ps.spacecraft.limits import Limit
+from attitude_ps.spacecraft.physics import BODY_COLUMNS, Vehicle, end_conditions
+from attitude_ps.spacecraft.rotations import DEG
+from attitude_ps.spacecraft.scenario import Scenario
+from attitude_ps.spacecraft.tables import ScenarioError
+
+TRAJECTORY_ROWS = 1000
+SEARCHED_PEAKS = 12
+
+
+@dataclass(frozen=True)
+class LimitUse:
+    """The worst instant for one limit. A share of 1 is the limit itself; `allowed_share` is less by any margin."""
+
+    name: str
+    key: str
+    limit: float
+    unit: str
+    peak_share: float
+    time_s: float
+    allowed_share: float
+    ok: bool
+
+
+@dataclass(frozen=True)
+class EndError:
+    name: str
+    error: float
+    tolerance: float
+    unit: str
+
+    @property
+    def ok(self) -> bool:
+        return self.error <= self.tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class Checkout:
+    """What happened when a command table was flown."""
+
+    limits: list[LimitUse]
+    ends: list[EndError]
+    table_faults: list[str]
+    flight: Flight = field(repr=False)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.flight.vehicle.scenario
+
+    @property
+    def duration_s(self) -> float:
+        return self.flight.table.duration_s
+
+    @property
+    def miss_arcsec(self) -> float:
+        return self.ends[0].error
+
+    @property
+    def failures(self) -> list[str]:
+        limits = [
+            f"{use.name} reaches {use.peak_share:.3%} of {use.key} at {use.time_s:.6g} s"
+            + (f", where the margin allows {use.allowed_share:.1%}" if use.allowed_share < 1 else "")
+            for use in self.limits
+            if not use.ok
+        ]
+        ends = [
+            f"{end.name} is off by {f'{end.error:.3g} {end.unit}'.strip()}, where {end.tolerance:.3g} is allowed"
+            for end in self.ends
+            if not end.ok
+        ]
+        return self.table_faults + limits + ends
+
+    @property
+    def verified(self) -> bool:
+        return not self.failures
+
+    @cached_property
+    def commands(self) -> pd.DataFrame:
+        table = self.flight.table
+        return pd.DataFrame(np.c_[table.times_s, table.values], columns=["time_s", *table.columns])
+
+    @cached_property
+    def trajectory(self) -> pd.DataFrame:
+        """The prediction, at every row of the table and evenly in between."""
+        rows = np.unique(self.flight.table.times_s)
+        even = np.linspace(0, self.duration_s, TRAJECTORY_ROWS + 1)
+        after = np.searchsorted(rows, even).clip(1, len(rows) - 1)
+        apart = np.minimum(np.abs(even - rows[after - 1]), np.abs(rows[after] - even)) > even[1] / 4
+        return self.at(np.union1d(rows, even[apart]))
+
+    def at(self, times_s: Array) -> pd.DataFrame:
+        """The columns of the trajectory at any times within the maneuver."""
+        times_s = np.atleast_1d(np.asarray(times_s, float))
+        vehicle, actuator = self.flight.vehicle, self.scenario.actuator
+        states, commands = self.flight.at(times_s)
+        shown = np.c_[times_s, states[:, :4], states[:, 4:7] / DEG, states[:, 7:]]
+        columns = dict(zip(["time_s", *BODY_COLUMNS, *(c.name for c in vehicle.channels)], shown.T, strict=True))
+        outputs = actuator.outputs(self.scenario, vehicle.motion)
+        if outputs:
+            values = vehicle.evaluate(ca.vertcat(*outputs.values()), times_s, states, commands)
+            columns |= dict(zip(outputs, values.T, strict=True))
+        return pd.DataFrame(columns | actuator.command_outputs(self.flight.table.integrals(times_s)))
+
+
+class Checker:
+    """Flies and judges any number of tables for one scenario."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.vehicle = scenario, Vehicle(scenario)
+        if np.isnan(self.vehicle.start).any():
+            cause = "a table cannot be flown from a free state. Use the planned_scenario.toml that came with it."
+            raise ScenarioError(cause, "start")
+        self.integrator = Integrator(self.vehicle)
+        self.conditions = end_conditions(scenario, self.vehicle.motion)
+
+    def __call__(self, table: CommandTable) -> Checkout:
+        flight = self.integrator.fly(table)
+        times, states, commands, steps = flight.samples()
+        limits = []
+        for limit in self.vehicle.limits:
+            peak = _peak(flight, limit, self.vehicle.shares(limit, times, states, commands), times, steps)
+            limits.append(self._use(limit.name, limit.key, limit.figure, limit.unit, *peak))
+        errors = ca.vertcat(*(condition.error for condition in self.conditions))
+        values = self.vehicle.evaluate(errors, times[-1:], states[-1:], commands[-1:])[0]
+        peak_rate_deg_s = max(np.linalg.norm(states[:, 4:7], axis=1).max(), 1e-12) / DEG
+        ends = [
+            EndError(c.name, float(error), c.tolerance * (peak_rate_deg_s if c.name == "end rate" else 1), c.unit)
+            for c, error in zip(self.conditions, values, strict=True)
+        ]
+        return Checkout(limits + self._slope_use(table), ends, self._table_faults(table), flight)
+
+    def _use(self, name: str, key: str, figure: float, unit: str, share: float, time_s: float) -> LimitUse:
+        allowed = self.scenario.allowed_share(key)
+        ok = share <= allowed * (1 + self.scenario.tolerances.limit_percent / 100)
+        return LimitUse(name, key, figure, unit, float(share), float(time_s), allowed, bool(ok))
+
+    def _slope_use(self, table: CommandTable) -> list[LimitUse]:
+        spec = self.vehicle.commands
+        if spec.max_slopes is None:
+            return []
+        shares = np.abs(table.slopes() / spec.max_slopes).max(axis=1)
+        time_s = table.times_s[min(shares.argmax(), len(table.times_s) - 1)]
+        return [
+            self._use(spec.slope_name, spec.slope_key, spec.max_slopes.min(), spec.slope_unit, shares.max(), time_s)
+        ]
+
+    def _table_faults(self, table: CommandTable) -> list[str]:
+        maneuver, faults = self.scenario.maneuver, []
+        if period := maneuver.command_period_s:
+            uneven = np.flatnonzero(np.abs(np.diff(table.times_s) / period - 1) > 1e-6)
+            faults += [f"the row after {table.times_s[i]:g} s is not one command period later" for i in uneven[:1]]
+        if maneuver.duration_s and abs(table.duration_s / maneuver.duration_s - 1) > 1e-6:
+            faults.append(f"the table lasts {table.duration_s:g} s, not the {maneuver.duration_s:g} s of the scenario")
+        for column, size, values in zip(table.columns, self.vehicle.commands.sizes, table.values.T, strict=True):
+            if not size and values.any():
+                faults.append(f"{column} drives a failed unit at {table.times_s[np.flatnonzero(values)[0]]:g} s")
+        return faults
+
+
+def _peak(flight: Flight, limit: Limit, shares: Array, times: Array, steps: Array) -> tuple[float, float]:
+    """The largest share and its time, found by closing in on the crests that could hide it between samples."""
+    best = shares.max(), times[shares.argmax()]
+    if not len(flight.rows):
+        return best
+    padded = np.pad(shares, 1, mode="edge")
+    crests = np.flatnonzero((shares >= padded[:-2]) & (shares >= padded[2:]))
+    promise = (2 * shares - np.minimum(padded[:-2], padded[2:]))[crests]
+    crests = crests[np.argsort(-promise, kind="stable")[:SEARCHED_PEAKS]]
+    near = np.unique(steps[np.clip(np.r_[crests - 1, crests], 0, len(steps) - 1)])
+    centres, offsets = np.full(len(near), 0.5), np.linspace(-0.5, 0.5, 9)
+    for _ in range(4):
+        parts = np.clip(centres[:, None] + offsets, 0, 1)
+        instants = flight.inside(np.repeat(near, len(offsets)), parts.ravel())
+        found = flight.vehicle.shares(limit, *instants)
+        best = max(best, (found.max(), instants[0][found.argmax()]), key=lambda pair: pair[0])
+        centres, offsets = parts[np.arange(len(near)), found.reshape(parts.shape).argmax(axis=1)], offsets / 4
+    return best

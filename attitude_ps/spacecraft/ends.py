@@ -1,0 +1,90 @@
+"""The state at the start of a maneuver, and the goal at its end."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import casadi as ca
+import numpy as np
+from pydantic import BeforeValidator, TypeAdapter, model_validator
+from scipy.spatial.transform import Rotation
+
+from attitude_ps.arrays import Array, Expression
+from attitude_ps.spacecraft import rotations
+from attitude_ps.spacecraft.rotations import DEG, unit
+from attitude_ps.spacecraft.tables import Direction, Each, Number, Quaternion, ScenarioError, Table, Vector, each
+
+FREE = "free"
+ATTITUDE_KEYS = ("quaternion_xyzw", "quaternion_wxyz", "axis", "yaw_pitch_roll_deg", "boresight")
+_EACH: TypeAdapter[Any] = TypeAdapter(Each)
+
+
+def _each_or_free(value: Any) -> Any:
+    return value if isinstance(value, str) and value == FREE else _EACH.validate_python(value)
+
+
+class End(Table):
+    quaternion_xyzw: Quaternion | None = None
+    quaternion_wxyz: Quaternion | None = None
+    axis: Direction | None = None
+    angle_deg: Number | None = None
+    yaw_pitch_roll_deg: Vector | None = None
+    boresight: Direction | None = None
+    direction: Direction | None = None
+    rate_deg_s: Each = 0.0
+    wheel_speed_rpm: Each | None = None
+    gimbal_deg: Annotated[Any, BeforeValidator(_each_or_free)] | None = None
+    momentum_nms: Vector | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> End:
+        given = [key for key in ATTITUDE_KEYS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ScenarioError(f"the attitude is given twice, by {given[0]} and {given[1]}. Keep one.", given[1])
+        for pair in (("axis", "angle_deg"), ("boresight", "direction")):
+            absent = [key for key in pair if getattr(self, key) is None]
+            if len(absent) == 1:
+                raise ScenarioError(f"{pair[0]} and {pair[1]} go together. Add this key.", absent[0])
+        each(self.rate_deg_s, 3, "rate_deg_s")
+        return self
+
+    @property
+    def points_only(self) -> bool:
+        """Whether the roll about a boresight is left free."""
+        return self.boresight is not None
+
+    @property
+    def rate_rad_s(self) -> Array:
+        return each(self.rate_deg_s, 3) * DEG
+
+    def attitude(self, near: Rotation | None = None) -> Rotation:
+        """The attitude. Where the roll is free, the one that the least turn from `near` reaches."""
+        if self.quaternion_xyzw is not None:
+            return Rotation.from_quat(unit(self.quaternion_xyzw))
+        if self.quaternion_wxyz is not None:
+            return Rotation.from_quat(unit(self.quaternion_wxyz), scalar_first=True)
+        if self.axis is not None and self.angle_deg is not None:
+            return Rotation.from_rotvec(unit(self.axis) * self.angle_deg * DEG)
+        if self.yaw_pitch_roll_deg is not None:
+            return Rotation.from_euler("ZYX", self.yaw_pitch_roll_deg, degrees=True)
+        if self.boresight is not None and self.direction is not None:
+            near = Rotation.identity() if near is None else near
+            return Rotation.align_vectors(unit(self.direction), near.apply(unit(self.boresight)))[0] * near
+        return Rotation.identity()
+
+    def miss(self, attitude: Expression) -> tuple[Expression, Expression]:
+        """How far an attitude is from this end: as small angles about each axis that counts, and as one angle."""
+        if self.boresight is not None and self.direction is not None:
+            boresight, seen = unit(self.boresight), rotations.to_body(attitude, unit(self.direction))
+            sideways, along = ca.DM(rotations.across(boresight)) @ seen, ca.dot(seen, boresight)
+            # Dividing keeps the opposite direction from counting as a solution.
+            return 2 * sideways / (1.001 + along), ca.atan2(ca.norm_2(sideways), along)
+        error = rotations.product(self.attitude().inv().as_quat(), attitude)
+        return 2 * error[:3], 2 * ca.atan2(ca.norm_2(error[:3]), ca.fabs(error[3]))
+
+    def notices(self, table: str) -> list[str]:
+        for key in ("quaternion_xyzw", "quaternion_wxyz"):
+            length = np.linalg.norm(getattr(self, key) or 1.0)
+            if abs(length - 1) > 2e-5:
+                return [f"{table}.{key} has length {length:.5g}; it was normalised."]
+        return []

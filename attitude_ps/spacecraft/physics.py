@@ -1,0 +1,94 @@
+"""The whole vehicle: its equations of motion, limits and end conditions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import casadi as ca
+import numpy as np
+
+from attitude_ps.arrays import Array, Expression
+from attitude_ps.spacecraft.limits import EndCondition, Limit, Motion
+from attitude_ps.spacecraft.rotations import ARCSEC, DEG, quaternion_rate
+
+if TYPE_CHECKING:
+    from attitude_ps.spacecraft.scenario import Scenario
+
+BODY_COLUMNS = ["q_x", "q_y", "q_z", "q_w", "rate_x_deg_s", "rate_y_deg_s", "rate_z_deg_s"]
+
+
+def path_limits(scenario: Scenario, motion: Motion) -> list[Limit]:
+    """Every limit but the bounds on the commands."""
+    cones = [
+        cone.limit(kind, number, motion)
+        for kind in ("keep_out", "keep_in")
+        for number, cone in enumerate(getattr(scenario, kind), 1)
+    ]
+    return [*scenario.spacecraft.limits(motion), *scenario.actuator.limits(scenario, motion), *cones]
+
+
+def end_conditions(scenario: Scenario, motion: Motion) -> list[EndCondition]:
+    """Arrival, end rate, then the actuator's. The tolerance on the end rate is a share of the peak rate."""
+    actuator, tolerances = scenario.actuator, scenario.tolerances
+    angles, miss = scenario.end.miss(motion.attitude)
+    rate_error = motion.rate_rad_s - scenario.end.rate_rad_s
+    arrival_arcsec = tolerances.arrival_arcsec or actuator.arrival_arcsec
+    rate_share = (tolerances.end_rate_percent or actuator.end_rate_percent) / 100
+    rate_residual = None if actuator.fixes_end_rate(scenario) else rate_error
+    return [
+        EndCondition("arrival", "end", angles, 1.0, miss / ARCSEC, arrival_arcsec, "arcsec"),
+        EndCondition(
+            "end rate", "end.rate_deg_s", rate_residual, 1.0, ca.norm_2(rate_error) / DEG, rate_share, "deg/s"
+        ),
+        *actuator.end_conditions(scenario, motion),
+    ]
+
+
+class Vehicle:
+    """A scenario's physics on one state vector: the quaternion, the rate in rad/s, then the actuator's states."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, actuator = scenario, scenario.actuator
+        self.commands, self.channels = actuator.commands(), actuator.states()
+        state, command = ca.SX.sym("x", 7 + len(self.channels)), ca.SX.sym("u", len(self.commands.channels))
+        self.motion = motion = Motion(ca.SX.sym("t"), state[:4], state[4:7], state[7:, 0], command)
+        self.inputs = [motion.time_s, state, command]
+        own = actuator.dynamics(scenario, motion)
+        self.rates = self.function(ca.vertcat(quaternion_rate(motion.attitude, motion.rate_rad_s), *own))
+        self.limits = path_limits(scenario, motion)
+        if not actuator.commands_attitude:
+            self.limits.insert(0, self.commands.limit(command))
+
+    @property
+    def start(self) -> Array:
+        start = self.scenario.start
+        return np.r_[start.attitude().as_quat(), start.rate_rad_s, self.scenario.actuator.start_states(self.scenario)]
+
+    def function(self, expression: Expression) -> ca.Function:
+        """An expression in `motion` as a function of time, state and command."""
+        return ca.Function("vehicle", self.inputs, [ca.densify(ca.SX(expression))], {"cse": True})
+
+    def evaluate(self, expression: Expression, times_s: Array, states: Array, commands: Array) -> Array:
+        """An expression in `motion` at many instants, with one row for each."""
+        return over_rows(self.function(expression), times_s, states, commands)
+
+    def shares(self, limit: Limit, times_s: Array, states: Array, commands: Array) -> Array:
+        """The share of a limit that is in use at each instant."""
+        probe = limit.smooth if limit.probe is None else limit.probe
+        return limit.share(self.evaluate(probe, times_s, states, commands))
+
+
+def over_rows(function: ca.Function, *inputs: Array) -> Array:
+    """A function at each row of its inputs."""
+    return call(function.map(len(inputs[0])), *inputs).reshape(len(inputs[0]), -1)
+
+
+def call(function: ca.Function, *inputs: Array) -> Array:
+    """A function's first output, flat. Buffers spare the conversion to CasADi's matrices, which costs more."""
+    buffer, evaluate = function.buffer()
+    flat, result = [np.array(values, float).ravel() for values in inputs], np.empty(function.nnz_out(0))
+    for i, values in enumerate(flat):
+        buffer.set_arg(i, values.data)
+    buffer.set_res(0, result.data)
+    evaluate()
+    return result

@@ -1,0 +1,52 @@
+"""Hamilton quaternions, scalar last, that take body coordinates to reference coordinates.
+
+These functions are for CasADi expressions. Numbers use SciPy's `Rotation`, which has the same convention.
+"""
+
+import math
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from attitude_ps.arrays import Array, Expression
+
+ARCSEC = math.pi / 648000
+DEG = math.pi / 180
+RPM = math.pi / 30
+
+
+def unit(vectors: ArrayLike) -> Array:
+    values = np.asarray(vectors, float)
+    values = values / np.abs(values).max(axis=-1, keepdims=True)  # so that the squares cannot overflow
+    return values / np.linalg.norm(values, axis=-1, keepdims=True)
+
+
+def across(direction: Array) -> Array:
+    """Two unit rows at right angles to each other and to the direction."""
+    first = unit(np.cross(direction, np.eye(3)[np.argmin(np.abs(direction))]))
+    return np.array([first, unit(np.cross(direction, first))])
+
+
+def product(p: Expression, q: Expression) -> Expression:
+    p, q = ca.SX(p), ca.SX(q)
+    return ca.vertcat(p[3] * q[:3] + q[3] * p[:3] + ca.cross(p[:3], q[:3]), p[3] * q[3] - ca.dot(p[:3], q[:3]))
+
+
+def conjugate(q: Expression) -> Expression:
+    q = ca.SX(q)
+    return ca.vertcat(-q[:3], q[3])
+
+
+def to_body(q: Expression, vector: Expression) -> Expression:
+    q, vector = ca.SX(q), ca.SX(vector)
+    twist = 2 * ca.cross(vector, q[:3])
+    return vector + q[3] * twist + ca.cross(twist, q[:3])
+
+
+def to_reference(q: Expression, vector: Expression) -> Expression:
+    return to_body(conjugate(q), vector)
+
+
+def quaternion_rate(q: Expression, rate_rad_s: Expression) -> Expression:
+    return product(q, ca.vertcat(rate_rad_s, 0)) / 2

@@ -1,0 +1,134 @@
+"""A station in a circular orbit, which stores momentum and is flown through its attitude controller.
+
+Attitudes and rates are relative to LVLH: z to nadir, y against the orbit normal.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+import casadi as ca
+import numpy as np
+
+from attitude_ps.arrays import Array, Expression
+from attitude_ps.spacecraft import rotations
+from attitude_ps.spacecraft.actuator import Actuator, Channel, Commands, Reach, Sketch
+from attitude_ps.spacecraft.limits import EndCondition, Limit, Motion, length_within
+from attitude_ps.spacecraft.tables import Positive, ScenarioError, Table, Vectors
+
+if TYPE_CHECKING:
+    from attitude_ps.spacecraft.scenario import Scenario
+
+NADIR = np.array([0.0, 0.0, 1.0])
+END_SHARE = 1e-3  # of the capacity, within which the end momentum counts as met
+
+
+class Controller(Table):
+    kp_per_s2: Positive
+    kd_per_s: Positive
+
+
+class Orbit(Table):
+    rate_rad_s: Positive
+    aero_torque_nm: Vectors = ((0.0, 0.0, 0.0),)
+
+    def frame_rate_rad_s(self, attitude: Expression) -> Expression:
+        """The rate of LVLH, in the axes of a body at this attitude."""
+        return rotations.to_body(attitude, ca.DM([0.0, -self.rate_rad_s, 0.0]))
+
+    def gravity_gradient_nm(self, inertia: Array, attitude: Expression) -> Expression:
+        down = rotations.to_body(attitude, NADIR)
+        return 3 * self.rate_rad_s**2 * ca.cross(down, ca.DM(inertia) @ down)
+
+    def aerodynamic_nm(self, time_s: Expression) -> Expression:
+        constant, *harmonics = (ca.DM(row) for row in self.aero_torque_nm)
+        return constant + sum(row * ca.sin(k * self.rate_rad_s * time_s) for k, row in enumerate(harmonics, 1))
+
+
+def _orbit(scenario: Scenario) -> Orbit:
+    if scenario.orbit is None:
+        raise ScenarioError("a [momentum_store] needs this table. Add it, with rate_rad_s.", "orbit")
+    return scenario.orbit
+
+
+def _controller(scenario: Scenario) -> Controller:
+    if scenario.controller is None:
+        raise ScenarioError("a [momentum_store] needs this table. Add it, with kp_per_s2 and kd_per_s.", "controller")
+    return scenario.controller
+
+
+class MomentumStore(Actuator):
+    """States: the stored momentum in body axes. Commands: the attitude that the controller is to hold."""
+
+    max_momentum_nms: Positive
+    max_torque_nm: Positive
+
+    end_keys: ClassVar[tuple[str, ...]] = ("momentum_nms",)
+    commands_attitude: ClassVar[bool] = True
+    peak_key: ClassVar[str | None] = "momentum_store.max_momentum_nms"
+    arrival_arcsec: ClassVar[float] = 36.0
+    end_rate_percent: ClassVar[float] = 0.1
+    starts: ClassVar[int] = 16
+
+    def check(self, scenario: Scenario) -> None:
+        _orbit(scenario), _controller(scenario)
+        if scenario.maneuver.command_period_s is None:
+            raise ScenarioError("attitude commands are sent at a fixed period. Add it.", "maneuver", "command_period_s")
+
+    def commands(self) -> Commands:
+        return Commands([Channel(f"q_{axis}", 1.0) for axis in "xyzw"], "", "", "")
+
+    def states(self) -> list[Channel]:
+        return [Channel(f"momentum_{axis}_nms", self.max_momentum_nms) for axis in "xyz"]
+
+    def start_states(self, scenario: Scenario) -> Array:
+        return np.array(scenario.start.momentum_nms or np.zeros(3))
+
+    def end_states(self, scenario: Scenario) -> Array:
+        return np.array(scenario.end.momentum_nms or np.full(3, np.nan))
+
+    def _control(self, scenario: Scenario, motion: Motion) -> tuple[Expression, Expression]:
+        """The body's inertial rate, and the torque that the controller takes from the body."""
+        orbit, gains = _orbit(scenario), _controller(scenario)
+        rate = motion.rate_rad_s + orbit.frame_rate_rad_s(motion.attitude)
+        error = rotations.product(rotations.conjugate(motion.commands), motion.attitude)
+        angle_error, rate_error = 2 * ca.sign(error[3]) * error[:3], rate - orbit.frame_rate_rad_s(motion.commands)
+        return rate, ca.DM(scenario.spacecraft.inertia) @ (gains.kp_per_s2 * angle_error + gains.kd_per_s * rate_error)
+
+    def _storing_nm(self, scenario: Scenario, motion: Motion) -> Expression:
+        rate, control = self._control(scenario, motion)
+        return control - ca.cross(rate, motion.states)
+
+    def dynamics(self, scenario: Scenario, motion: Motion) -> tuple[Expression, Expression]:
+        orbit, inertia = _orbit(scenario), scenario.spacecraft.inertia
+        rate, control = self._control(scenario, motion)
+        outside = orbit.gravity_gradient_nm(inertia, motion.attitude) + orbit.aerodynamic_nm(motion.time_s)
+        inertial = ca.DM(np.linalg.inv(inertia)) @ (outside - ca.cross(rate, ca.DM(inertia) @ rate) - control)
+        relative = inertial + ca.cross(motion.rate_rad_s, orbit.frame_rate_rad_s(motion.attitude))
+        return relative, self._storing_nm(scenario, motion)
+
+    def limits(self, scenario: Scenario, motion: Motion) -> list[Limit]:
+        storing = self._storing_nm(scenario, motion)
+        return [
+            length_within("momentum", "momentum_store.max_momentum_nms", motion.states, self.max_momentum_nms, "N·m·s"),
+            length_within("momentum rate", "momentum_store.max_torque_nm", storing, self.max_torque_nm, "N·m"),
+        ]
+
+    def end_conditions(self, scenario: Scenario, motion: Motion) -> list[EndCondition]:
+        if scenario.end.momentum_nms is None:
+            return []
+        off, size = motion.states - self.end_states(scenario), self.max_momentum_nms
+        return [EndCondition("end momentum", "end.momentum_nms", off, size, ca.norm_2(off), END_SHARE * size, "N·m·s")]
+
+    def outputs(self, scenario: Scenario, motion: Motion) -> dict[str, Expression]:
+        storing = self._storing_nm(scenario, motion)
+        return {"momentum_nms": ca.norm_2(motion.states), "momentum_rate_nm": ca.norm_2(storing)}
+
+    def reach(self, direction: Array) -> Reach:
+        return Reach(self.max_torque_nm, self.max_momentum_nms)
+
+    def follow(self, scenario: Scenario, sketch: Sketch, rng: np.random.Generator | None) -> tuple[Array, Array]:
+        first, last = self.start_states(scenario), self.end_states(scenario)
+        return np.linspace(
+            first, np.where(np.isnan(last), first, last), len(sketch.times_s)
+        ), sketch.attitudes.as_quat()

@@ -1,0 +1,147 @@
+"""What every table of a scenario has in common: strict keys, checked numbers and other units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from attitude_ps.arrays import Array
+from attitude_ps.errors import InputError, did_you_mean
+
+FOOT_POUND_NM = 0.3048 * 4.4482216152605
+LARGEST = 1e30
+
+# A key's unit, the other units that it may be written in, and what one of each is worth.
+OTHER_UNITS = {
+    "_kg_m2": {"_slug_ft2": FOOT_POUND_NM, "_lbm_ft2": 0.45359237 * 0.3048**2, "_lbm_in2": 0.45359237 * 0.0254**2},
+    "_nms": {"_ft_lbf_s": FOOT_POUND_NM, "_in_lbf_s": FOOT_POUND_NM / 12},
+    "_nm": {"_ft_lbf": FOOT_POUND_NM, "_in_lbf": FOOT_POUND_NM / 12},
+    "_deg_s2": {"_rad_s2": math.degrees(1)},
+    "_deg_s": {"_rad_s": math.degrees(1)},
+    "_rpm": {"_rad_s": 30 / math.pi},
+    "_rad_s": {"_deg_s": math.radians(1), "_hz": math.tau},
+    "_deg": {"_rad": math.degrees(1)},
+    "_m": {"_ft": 0.3048},
+}
+
+Place = tuple[str | int, ...]
+
+
+class ScenarioError(InputError):
+    """A fault in a scenario. `place` is the path of keys to it."""
+
+    def __init__(self, cause: str, *place: str | int) -> None:
+        self.cause, self.place = cause, place
+        dotted = ".".join(str(part + 1) if isinstance(part, int) else part for part in place)
+        super().__init__(f"{dotted}: {cause}" if place else cause)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.cause, *self.place)
+
+
+def _numbers(value: Any) -> Any:
+    """A finite number, or nested tuples of them."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return tuple(_numbers(item) for item in value)
+    if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
+        raise ValueError(f"{value!r:.40} is not a number. Write digits with a decimal point, and no quotes or unit.")
+    if not abs(value) < LARGEST:  # type: ignore[operator]
+        raise ValueError(f"{value!r:.40} is not a finite number of usable size. Give the real figure.")
+    return float(value)
+
+
+def numbers(*shapes: tuple[int | None, ...], wanted: str, positive: bool = False, nonzero: bool = False) -> Any:
+    """A validator of numbers in one of these shapes, where None is any length. `nonzero` applies to each row."""
+
+    def validate(value: Any) -> Any:
+        value = _numbers(value)
+        found = np.array(value, object)
+        ragged = any(isinstance(item, tuple) for item in found.flat)
+        fits = (
+            len(shape) == found.ndim and all(n in (None, m) for n, m in zip(shape, found.shape, strict=True))
+            for shape in shapes
+        )
+        if ragged or not found.size or not any(fits):
+            raise ValueError(f"the value has the wrong shape. Give {wanted}.")
+        if positive and found.min() <= 1 / LARGEST:
+            raise ValueError(f"{found.min():g} is not above zero. Give a positive number.")
+        if nonzero and not found.astype(bool).any(axis=-1).all():
+            raise ValueError(f"all zeros have no direction. Give {wanted}.")
+        return value
+
+    return BeforeValidator(validate)
+
+
+_ONE_OR_EACH = "one number, or a list with one for each"
+Number = Annotated[float, numbers((), wanted="one number")]
+Positive = Annotated[float, numbers((), wanted="one number", positive=True)]
+Each = Annotated[Any, numbers((), (None,), wanted=_ONE_OR_EACH)]
+PositiveEach = Annotated[Any, numbers((), (None,), wanted=_ONE_OR_EACH, positive=True)]
+Vector = Annotated[Any, numbers((3,), wanted="three numbers")]
+Vectors = Annotated[Any, numbers((None, 3), wanted="a list of rows of three numbers")]
+Direction = Annotated[Any, numbers((3,), wanted="three numbers, such as [0, 0, 1]", nonzero=True)]
+Directions = Annotated[Any, numbers((None, 3), wanted="a list of directions, three numbers each", nonzero=True)]
+Quaternion = Annotated[Any, numbers((4,), wanted="a quaternion of four numbers and length 1", nonzero=True)]
+
+
+def each(value: ArrayLike, count: int, *place: str) -> Array:
+    """One number or `count` of them, as `count` of them."""
+    values = np.asarray(value, float)
+    if values.ndim and len(values) != count:
+        raise ScenarioError(f"there are {len(values)} numbers where {count} are needed. Give one, or {count}.", *place)
+    return np.broadcast_to(values, count).copy()
+
+
+def _times(value: Any, factor: float) -> Any:
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_times(item, factor) for item in value]
+    return value * factor if isinstance(value, float | int) and not isinstance(value, bool) else value
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+
+    @classmethod
+    def spellings(cls) -> dict[str, tuple[str, float]]:
+        """Every accepted key, with the key that it stands for and the factor between them."""
+        known = {key: (key, 1.0) for key in cls.model_fields}
+        for key in cls.model_fields:
+            for ending, others in OTHER_UNITS.items():
+                if key.endswith(ending):
+                    known |= {key.removesuffix(ending) + other: (key, factor) for other, factor in others.items()}
+        return known
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        known, read = cls.spellings(), {}
+        for key, value in given.items():
+            if key not in known:
+                raise ScenarioError(f"there is no such key. {did_you_mean(str(key), known)}", str(key))
+            name, factor = known[key]
+            if name in read:
+                raise ScenarioError(f"{name} is given twice, in two units. Keep one.", key)
+            read[name] = value if name == key else _times(value, factor)
+        return read
+
+
+def first_fault(error: ValidationError) -> ScenarioError:
+    fault = error.errors()[0]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, ScenarioError):
+        return ScenarioError(cause.cause, *fault["loc"], *cause.place)
+    plain = {
+        "missing": "this key is required. Add it.",
+        "model_type": "this must be a table. Write it as [name], with its keys below.",
+        "tuple_type": "this must be a list. Write values in [ ], and repeat a table as [[name]].",
+    }
+    message = plain.get(fault["type"], f"{fault['msg'].replace('Input should', 'this should')}. Change it.")
+    return ScenarioError(str(cause or message), *fault["loc"])
