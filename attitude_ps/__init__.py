@@ -1,1 +1,51 @@
-"""Verified spacecraft attitude maneuvers from pseudospectral optimal control."""
+"""Verified spacecraft attitude maneuvers from pseudospectral optimal control.
+
+The public interface is the names here and those in `attitude_ps.ps`. They load on first use, which keeps the command
+line quick to start.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from attitude_ps.errors import AttitudePsError, InputError, PlanningError
+
+if TYPE_CHECKING:
+    from attitude_ps.formats.examples import example_path
+    from attitude_ps.formats.scenario_file import load_scenario
+    from attitude_ps.maneuvers.plan import Plan
+    from attitude_ps.maneuvers.planner import plan
+    from attitude_ps.reports.publish import write_plan
+    from attitude_ps.spacecraft.scenario import Scenario
+
+_HOMES = {
+    "Plan": "maneuvers.plan",
+    "Scenario": "spacecraft.scenario",
+    "example_path": "formats.examples",
+    "load_scenario": "formats.scenario_file",
+    "plan": "maneuvers.planner",
+    "write_plan": "reports.publish",
+}
+
+__all__ = [
+    "AttitudePsError",
+    "InputError",
+    "Plan",
+    "PlanningError",
+    "Scenario",
+    "example_path",
+    "load_scenario",
+    "plan",
+    "write_plan",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "ps":
+        return import_module(f"{__name__}.ps")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "ps"]

@@ -6,11 +6,16 @@ from typing import Annotated
 
 import typer
 
+from attitude_ps.cli import example, plan
 from attitude_ps.errors import AttitudePsError
 
 INTERRUPTED = 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+app.command()(plan.plan)
+app.command()(example.example)
 
 
 def _print_version(wanted: bool) -> None:

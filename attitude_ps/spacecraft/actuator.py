@@ -121,8 +121,8 @@ class Actuator(Table):
         """More columns for the trajectory, from the time integrals of the commands."""
         return {}
 
-    def power_w(self, motion: Motion) -> Expression | None:
-        """Terms whose magnitudes add up to the electrical power, where that is modelled."""
+    def power_w(self, motion: Motion) -> Expression:
+        """Terms whose magnitudes add up to the electrical power, or None where that is not modelled."""
         return None
 
     def null_motion(self, scenario: Scenario, motion: Motion) -> Expression:

@@ -8,14 +8,14 @@ import casadi as ca
 import numpy as np
 from pydantic import StrictStr, field_validator
 
-from attitude_ps.arrays import Array
+from attitude_ps.arrays import Array, Expression
 from attitude_ps.spacecraft.limits import Limit, Motion
 from attitude_ps.spacecraft.rotations import DEG, to_body, unit
 from attitude_ps.spacecraft.tables import Direction, Positive, Table
 
 
-def _chord(angle_deg: float) -> float:
-    return 2 * math.sin(min(angle_deg, 180.0) * DEG / 2)
+def _chord(angle_deg: Expression) -> Expression:
+    return 2 * ca.sin(ca.fmin(angle_deg, 180.0) * DEG / 2)
 
 
 class Cone(Table):
@@ -36,7 +36,7 @@ class Cone(Table):
         outside, half = kind == "keep_out", self.half_angle_deg
         squared_chord = ca.sumsqr(to_body(motion.attitude, unit(self.direction)) - unit(self.boresight))
 
-        def bounds(factor: float) -> tuple[float, float]:
+        def bounds(factor: Expression) -> tuple[Expression, Expression]:
             edge = _chord(factor * half) ** 2
             return (edge, math.inf) if outside else (-math.inf, edge)
 

@@ -85,6 +85,6 @@ class End(Table):
     def notices(self, table: str) -> list[str]:
         for key in ("quaternion_xyzw", "quaternion_wxyz"):
             length = np.linalg.norm(getattr(self, key) or 1.0)
-            if abs(length - 1) > 2e-5:
-                return [f"{table}.{key} has length {length:.5g}; it was normalised."]
+            if abs(length - 1) > 1e-4:
+                return [f"{table}.{key} has length {length:.6g}; it was normalised."]
         return []

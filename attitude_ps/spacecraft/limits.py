@@ -37,14 +37,14 @@ class Limit:
     figure: float  # the scenario's; the least of them where there are several
     unit: str
     smooth: Expression
-    bounds: Callable[[float], tuple[float, float]]
+    bounds: Callable[[Expression], tuple[Expression, Expression]]
     share: Callable[[Array], Array]  # one row for each instant
     floor: bool = False  # the figure is a least value
     summed: bool = False  # the bounds apply to the sum of magnitudes, not to each element
     size: float = 1.0  # of `smooth` near its bound
     probe: Expression = field(default=None)
 
-    def bounds_at(self, share: float) -> tuple[float, float]:
+    def bounds_at(self, share: Expression) -> tuple[Expression, Expression]:
         return self.bounds(1 / share if self.floor else share)
 
 
@@ -81,7 +81,7 @@ class EndCondition:
 
     name: str
     key: str
-    residual: Expression | None  # None where other conditions imply this one
+    residual: Expression  # None where other conditions imply this one
     size: float
     error: Expression
     tolerance: float

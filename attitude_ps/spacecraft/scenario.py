@@ -102,6 +102,14 @@ class Scenario(Table):
             raise ScenarioError(f"{found}. Give one of [torquers], [wheels], [cmgs] and [momentum_store].", *given[1:2])
         return getattr(self, given[0])
 
+    def with_actuator(self, actuator: Actuator) -> Scenario:
+        """An unchecked copy with another actuator of the same kind."""
+        return self.model_copy(update={name: actuator for name in ACTUATOR_TABLES if getattr(self, name) is not None})
+
+    def settled(self, start: End) -> Scenario:
+        """An unchecked copy whose start has its free states filled in."""
+        return self.model_copy(update={"start": start})
+
     @property
     def notices(self) -> list[str]:
         """What was adjusted on reading."""

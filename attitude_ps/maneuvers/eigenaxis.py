@@ -1,0 +1,79 @@
+"""The baselines: turns about one fixed axis, with the same vehicle, filter and limits."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from attitude_ps.arrays import Array
+from attitude_ps.checkout.verdict import Checker, Checkout
+from attitude_ps.maneuvers.budget import Budget
+from attitude_ps.maneuvers.finishing import Finisher
+from attitude_ps.maneuvers.posing import Slew, Variant
+from attitude_ps.maneuvers.refinement import adopt, refine
+from attitude_ps.maneuvers.search import Candidate, rough_slew, search
+from attitude_ps.maneuvers.sketches import Route, axis_of, long_turn, short_turn
+from attitude_ps.spacecraft.rotations import DEG
+from attitude_ps.spacecraft.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Eigenaxis:
+    """The best turn about one fixed axis. `crosses` names the cones that it does not keep to."""
+
+    duration_s: float  # in whole command periods, where there are any
+    angle_deg: float
+    crosses: list[str]
+    checkout: Checkout = field(repr=False)
+    _candidate: Candidate = field(repr=False)
+
+
+def fastest(scenario: Scenario, budget: Budget) -> list[Eigenaxis]:
+    """The short way round, and the long way too if a cone is in the way or the ends are moving."""
+    if scenario.actuator.commands_attitude:
+        return []
+    turn = short_turn(scenario)
+    short = _slew(scenario, turn, budget, "eigenaxis slew")
+    moving = scenario.start.rate_rad_s.any() or scenario.end.rate_rad_s.any()
+    other = moving or (short is not None and short.crosses)
+    long = _slew(scenario, long_turn(scenario, turn), budget, "eigenaxis slew, the long way") if other else None
+    return [slew for slew in (short, long) if slew]
+
+
+def heritage(scenario: Scenario, quickest: Eigenaxis, budget: Budget) -> Eigenaxis | None:
+    """The same turn with the magnitude of the rate held to the least per-axis limit, as flight software does it."""
+    body = scenario.spacecraft
+    if body.max_rate_deg_s is None:
+        return quickest
+    least = float(np.min(body.max_rate_deg_s)) * scenario.allowed_share("spacecraft.max_rate_deg_s")
+    if np.linalg.norm(quickest.checkout.flight.states[:, 4:7], axis=1).max() / DEG <= least * (1 + 1e-4):
+        return quickest
+    norm = min(least / scenario.allowed_share("spacecraft.max_rate_norm_deg_s"), body.max_rate_norm_deg_s or math.inf)
+    slower = scenario.model_copy(update={"spacecraft": body.model_copy(update={"max_rate_norm_deg_s": norm})})
+    turn = quickest._candidate.slew.variant.along_rad
+    assert turn is not None
+    return _slew(slower, turn, budget, "heritage eigenaxis slew")
+
+
+def _slew(scenario: Scenario, turn_rad: Array, budget: Budget, label: str) -> Eigenaxis | None:
+    axis = axis_of(scenario, turn_rad)
+    for end in (scenario.start, scenario.end):
+        if np.linalg.norm(np.cross(end.rate_rad_s, axis)) > 1e-6 * np.linalg.norm(end.rate_rad_s):
+            return None
+    smooth = scenario.model_copy(update={"maneuver": scenario.maneuver.model_copy(update={"command_period_s": None})})
+    slew = Slew(smooth.model_copy(update={"keep_out": (), "keep_in": ()}), Variant(along_rad=turn_rad))
+    starts = [Route.direct(turn_rad)] * max(scenario.actuator.starts // 8, 1)
+    rng = np.random.default_rng(scenario.solver.seed)
+    for rough in search(rough_slew(slew), starts, rng, budget, label)[:2]:
+        candidate = adopt(slew, rough, budget)
+        candidate = candidate and refine(candidate, budget)
+        if candidate and (flown := Finisher(candidate, budget).run()):
+            if scenario.keep_out or scenario.keep_in:
+                flown = Checker(smooth.settled(flown.scenario.start))(flown.flight.table)
+            period_s = scenario.maneuver.command_period_s
+            duration_s = math.ceil(flown.duration_s / period_s - 1e-6) * period_s if period_s else flown.duration_s
+            crosses = [use.name for use in flown.limits if not use.ok]
+            return Eigenaxis(duration_s, float(np.linalg.norm(turn_rad)) / DEG, crosses, flown, candidate)
+    return None

@@ -1,0 +1,170 @@
+"""From a converged solution to a command table that the checker passes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from attitude_ps import ps
+from attitude_ps.arrays import Array, Expression
+from attitude_ps.checkout.commands import CommandTable
+from attitude_ps.checkout.verdict import Checker, Checkout
+from attitude_ps.errors import PlanningError
+from attitude_ps.maneuvers.budget import Budget, log
+from attitude_ps.maneuvers.posing import Slew
+from attitude_ps.maneuvers.refinement import control_ends, used_knots
+from attitude_ps.maneuvers.search import Candidate
+from attitude_ps.spacecraft import physics
+from attitude_ps.spacecraft.settings import MAX_COMMAND_ROWS
+
+DEGREE = 4
+MAX_DEGREE = 14
+MAX_FLIGHTS = 10
+HELD_SEGMENTS = 100  # up to this many periods, each is a segment of its own
+COMFORT = 0.5  # of each tolerance is used, so that another integrator also finds the plan within it
+SMALL_EXCESS = 2e-4  # cheaper to back off from than to resolve with more nodes
+
+
+class Finisher:
+    """Solves on fixed knots, flies the table, and corrects what the flight shows until it passes.
+
+    A limit that is exceeded between nodes gets more nodes there, or is backed off from. A miss is aimed off.
+    """
+
+    def __init__(self, candidate: Candidate, budget: Budget) -> None:
+        self.candidate, self.budget, self.slew = candidate, budget, candidate.slew
+        self.scenario = self.slew.scenario
+        self.period_s = self.scenario.maneuver.command_period_s
+        self.values: dict[Expression, float] = {}
+        self.knots = used_knots(candidate)
+        self.degrees = np.zeros(0, int)
+        self.checker: Checker | None = None
+
+    def run(self) -> Checkout | None:
+        solution = self._hold() if self.period_s else self._solve(self.candidate.solution, fresh=True)
+        passed = None
+        for _ in range(MAX_FLIGHTS):
+            if solution is None:
+                break
+            checkout = self._fly(solution)
+            log.debug("  flown: %s", "; ".join(checkout.failures) or "verified")
+            passed = checkout if checkout.verified else passed
+            if not self._correct(solution, checkout):
+                break
+            self.budget.obstacle = "when the commands were flown, " + "; ".join(checkout.failures)
+            solution = self._solve(solution)
+            if solution and self.period_s and not self._on_periods(solution):
+                solution = self._hold(solution)
+        if not passed and solution and checkout.failures:
+            self.budget.obstacle = "when the commands were flown, " + "; ".join(checkout.failures)
+        return passed
+
+    def _solve(self, guess: ps.Solution, fresh: bool = False) -> ps.Solution | None:
+        if fresh:
+            self.degrees = np.full(len(self.knots) - 1, self.scenario.solver.degree or DEGREE)
+        return self.budget.solve(self.slew, guess, ps.Mesh(self.knots, self.degrees), "final", self.values)
+
+    def _hold(self, too_long: ps.Solution | None = None) -> ps.Solution | None:
+        """Solve with constant commands between knots that lie on the periods, in as few periods as will do."""
+        assert self.period_s is not None
+        if too_long is None:
+            self.slew = Slew(self.scenario, replace(self.slew.variant, hold="constant"))
+        needed_s = self.candidate.duration_s if too_long is None else too_long.knots()[-1]
+        for attempt in range(1 if self.scenario.maneuver.duration_s else 10):
+            periods = math.ceil(needed_s / self.period_s - 1e-6)
+            if periods > MAX_COMMAND_ROWS:
+                raise PlanningError(f"The table would have over {MAX_COMMAND_ROWS} rows. Lengthen command_period_s.")
+            self.knots = held_knots(self.candidate, periods) * self.period_s
+            self.values[self.slew.least_duration] = self.knots[-1]
+            solution = self._solve(self.candidate.solution, fresh=True)
+            if solution and self._on_periods(solution):
+                return solution
+            more = (periods + math.ceil(periods * 0.002 * 2**attempt)) * self.period_s
+            needed_s = min(solution.knots()[-1], 1.05 * more) if solution else more
+            self.budget.obstacle = "no table was found that holds each command for maneuver.command_period_s"
+        return None
+
+    def _on_periods(self, solution: ps.Solution) -> bool:
+        return bool(solution.knots()[-1] < self.knots[-1] * (1 + 1e-7))
+
+    def _fly(self, solution: ps.Solution) -> Checkout:
+        scenario, actuator = self.scenario, self.scenario.actuator
+        given = actuator.start_states(scenario)
+        if np.isnan(given).any():
+            chosen = [solution.value(self.slew.phase.initial(state)) for state in self.slew.states]
+            start = scenario.start.model_copy(update=actuator.settled_start(np.array(chosen)))
+            scenario, self.checker = scenario.settled(start), None
+        self.checker = self.checker or Checker(scenario)
+        times, values = self.slew.steering.rows(solution, self.period_s)
+        if scenario.maneuver.duration_s:
+            times[-1] = scenario.maneuver.duration_s
+        return self.checker(CommandTable.of(scenario, times, values))
+
+    def _correct(self, solution: ps.Solution, checkout: Checkout) -> bool:
+        """Change the mesh or the constants for the next solve. False if there is nothing to mend, or no means."""
+        slack = COMFORT * self.scenario.tolerances.limit_percent / 100
+        excess = {use.name: use.peak_share / use.allowed_share - 1 for use in checkout.limits}
+        over = {name: by for name, by in excess.items() if by > slack}
+        if not over and all(end.error <= COMFORT * end.tolerance for end in checkout.ends):
+            return False
+        misses = self._misses(checkout)
+        rough = np.abs(misses).max() > 1e-4
+        if (rough or max(over.values(), default=0) > SMALL_EXCESS) and self._add_nodes(checkout, rough):
+            self.values |= dict.fromkeys(self.slew.aims, 0.0)
+            return True
+        for aim, miss in zip(self.slew.aims, misses, strict=True):
+            self.values[aim] = self.values.get(aim, 0.0) - miss
+        for limit, _ in self.slew.bounded:
+            if limit.name in over:
+                side, gain = 0 if limit.floor else 1, self.slew.gains[limit.name]
+                allowed = self.scenario.allowed_share(limit.key)
+                closer = limit.bounds_at(allowed * (1 + over[limit.name]))[side] / limit.bounds_at(allowed)[side]
+                self.values[gain] = self.values.get(gain, 1.0) * closer
+        return True
+
+    def _misses(self, checkout: Checkout) -> Array:
+        """The end conditions as flown, in the units of the aims."""
+        times, states, commands, _ = checkout.flight.samples()
+        vehicle = checkout.flight.vehicle
+        residuals = [
+            c.residual for c in physics.end_conditions(self.scenario, vehicle.motion) if c.residual is not None
+        ]
+        return (
+            vehicle.evaluate(ca.vertcat(*residuals), times[-1:], states[-1:], commands[-1:])[0]
+            / self.slew.residual_sizes
+        )
+
+    def _add_nodes(self, checkout: Checkout, everywhere: bool) -> bool:
+        if self.scenario.solver.degree:
+            return False
+        times, states, commands, _ = checkout.flight.samples()
+        segments = np.clip(
+            np.searchsorted(self.knots / self.knots[-1], times / times[-1], "right") - 1, 0, len(self.degrees) - 1
+        )
+        more = np.full(len(self.degrees), int(everywhere))
+        for limit in checkout.flight.vehicle.limits:
+            shares = checkout.flight.vehicle.shares(limit, times, states, commands) / self.scenario.allowed_share(
+                limit.key
+            )
+            more[segments[shares > 1 + SMALL_EXCESS / 4]] = 2
+        before, self.degrees = self.degrees, np.minimum(self.degrees + more, MAX_DEGREE)
+        return bool(np.any(self.degrees > before))
+
+
+def held_knots(candidate: Candidate, periods: int) -> Array:
+    """Whole numbers of periods. A switch gets a period to itself, and a sloping command several steps."""
+    forced = candidate.slew.scenario.solver.segments
+    if periods <= (forced or HELD_SEGMENTS):
+        return np.arange(periods + 1.0)
+    knots = used_knots(candidate)
+    first, last = control_ends(candidate, knots)
+    knots = knots * periods / knots[-1]
+    if forced:
+        return np.unique(np.round(knots))
+    switches = knots[1:-1][np.abs(first[1:] - last[:-1]).max(axis=1) > 0.2]
+    steps = np.clip(np.ceil(np.abs(last - first).max(axis=1) / 0.1), 1, 4).astype(int)
+    even = [np.linspace(a, b, n + 1) for a, b, n in zip(knots, knots[1:], steps, strict=False)]
+    return np.unique(np.r_[np.round(np.concatenate(even)), np.floor(switches), np.ceil(switches)])

@@ -1,0 +1,29 @@
+"""The value of each objective, measured on a flight."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+
+from attitude_ps.checkout.verdict import Checkout
+from attitude_ps.spacecraft.scenario import Scenario
+
+
+def objective_unit(scenario: Scenario) -> str:
+    maneuver = scenario.maneuver
+    if maneuver.objective == "energy":
+        return "J" if maneuver.energy_measure == "power" else f"({scenario.actuator.commands().unit})²·s"
+    return "s" if maneuver.objective == "time" else "% of capacity"
+
+
+def objective_value(checkout: Checkout) -> float:
+    scenario, flight = checkout.scenario, checkout.flight
+    if scenario.maneuver.objective == "time":
+        return checkout.duration_s
+    if scenario.maneuver.objective == "peak_momentum":
+        return 100 * next(use.peak_share for use in checkout.limits if use.key == scenario.actuator.peak_key)
+    motion = flight.vehicle.motion
+    by_power = scenario.maneuver.energy_measure == "power"
+    rate = ca.norm_1(scenario.actuator.power_w(motion)) if by_power else ca.sumsqr(motion.commands)
+    times, states, commands, _ = flight.samples()
+    return float(np.trapezoid(flight.vehicle.evaluate(rate, times, states, commands)[:, 0], times))

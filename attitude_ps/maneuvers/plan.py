@@ -1,0 +1,122 @@
+"""A verified maneuver."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from attitude_ps.checkout.verdict import Checkout
+from attitude_ps.maneuvers import evidence
+from attitude_ps.maneuvers.eigenaxis import Eigenaxis
+from attitude_ps.maneuvers.objectives import objective_unit, objective_value
+from attitude_ps.maneuvers.search import Candidate
+from attitude_ps.spacecraft.scenario import Scenario
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """A command table that the checker has flown and passed, with its baselines."""
+
+    checkout: Checkout
+    eigenaxis: Eigenaxis | None  # the fastest that keeps to every limit and cone
+    heritage: Eigenaxis | None  # the same, limited in rate magnitude
+    notices: list[str]
+    planning_cpu_s: float
+    _optimum: Candidate | None = field(default=None)  # with free knots, so that its covectors are the true ones
+
+    @property
+    def scenario(self) -> Scenario:
+        """As planned, with any free state at the start filled in."""
+        return self.checkout.scenario
+
+    @property
+    def verified(self) -> bool:
+        return self.checkout.verified
+
+    @property
+    def duration_s(self) -> float:
+        return self.checkout.duration_s
+
+    @property
+    def commands(self) -> pd.DataFrame:
+        return self.checkout.commands
+
+    @property
+    def trajectory(self) -> pd.DataFrame:
+        return self.checkout.trajectory
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        return pd.DataFrame([asdict(use) for use in self.checkout.limits]).set_index("name")
+
+    @cached_property
+    def sensitivities(self) -> dict[str, float]:
+        """Scenario key to the change in the objective per 1% more of that limit."""
+        return evidence.sensitivities(self._optimum) if self._optimum else {}
+
+    @cached_property
+    def optimality(self) -> dict[str, float]:
+        """The residual of each of Pontryagin's conditions, without dimension."""
+        return dict(self._optimum.solution.optimality().residuals) if self._optimum else {}
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        scenario, checkout = self.scenario, self.checkout
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "name": scenario.name,
+            "verified": self.verified,
+            "duration_s": self.duration_s,
+            "miss_arcsec": checkout.miss_arcsec,
+            "objective": scenario.maneuver.objective,
+            "objective_value": objective_value(checkout),
+            "objective_unit": objective_unit(scenario),
+        }
+        for name, slew in (("eigenaxis", self.eigenaxis), ("heritage", self.heritage)):
+            summary[f"{name}_duration_s"] = slew and slew.duration_s
+            summary[f"{name}_objective_value"] = slew and self._value_of(slew)
+        return summary | {
+            "time_saved_s": self.eigenaxis and self.eigenaxis.duration_s - self.duration_s,
+            "end_quaternion_xyzw": checkout.flight.states[-1, :4].tolist(),
+            "limits": [asdict(use) for use in checkout.limits],
+            "end_errors": [asdict(end) for end in checkout.ends],
+            "sensitivities": self.sensitivities,
+            "optimality_residuals": self.optimality,
+            "notices": self.notices,
+            "planning_cpu_s": self.planning_cpu_s,
+            "versions": {name: version(name) for name in ("attitude-ps", "casadi", "numpy", "scipy")},
+        }
+
+    def _value_of(self, slew: Eigenaxis) -> float:
+        return slew.duration_s if self.scenario.maneuver.objective == "time" else objective_value(slew.checkout)
+
+    def __repr__(self) -> str:
+        scenario, value, unit = self.scenario, objective_value(self.checkout), objective_unit(self.scenario)
+        rows = [("duration", f"{self.duration_s:.6g} s, in {len(self.commands)} rows of commands")]
+        if scenario.maneuver.objective != "time":
+            rows.append((scenario.maneuver.objective.replace("_", " "), f"{value:.5g} {unit}"))
+        for label, slew in (("eigenaxis slew", self.eigenaxis), ("heritage slew", self.heritage)):
+            if slew and (theirs := self._value_of(slew)):
+                rows.append(
+                    (
+                        label,
+                        f"{theirs:.6g} {unit}; the plan saves {theirs - value:.4g} {unit} ({1 - value / theirs:.1%})",
+                    )
+                )
+        rows.append(("arrival error", f"{self.checkout.miss_arcsec:.2g} arcsec"))
+        rows += [(use.name, f"{use.peak_share:.2%} of its limit at {use.time_s:.4g} s") for use in self.checkout.limits]
+        for key, change in list(self.sensitivities.items())[:1]:
+            if change:
+                rows.append(
+                    ("costliest limit", f"1% {'more' if change < 0 else 'less'} {key} saves {abs(change):.3g} {unit}")
+                )
+        width = max(len(label) for label, _ in rows)
+        lines = [f"{scenario.name}: verified", *(f"  {label:{width}}  {text}" for label, text in rows)]
+        return "\n".join([*lines, *(f"  note: {notice}" for notice in self.notices)])

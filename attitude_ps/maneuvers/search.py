@@ -1,0 +1,77 @@
+"""Looks past the first local optimum: many starts on a coarse mesh, with the actuator simplified."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+
+from attitude_ps import ps
+from attitude_ps.maneuvers.budget import Budget
+from attitude_ps.maneuvers.posing import Slew
+from attitude_ps.maneuvers.sketches import Route, Timing, sketch, timing
+from attitude_ps.spacecraft.scenario import Scenario
+
+SEGMENTS = 10
+DEGREE = 2
+ALIKE = 0.02  # paths nearer than this share of the turn are one optimum
+
+
+@dataclass(frozen=True)
+class Candidate:
+    slew: Slew
+    solution: ps.Solution
+
+    @property
+    def cost(self) -> float:
+        return self.solution.cost * self.slew.objective_size
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.solution.knots()[-1])
+
+
+def rough_slew(slew: Slew) -> Slew:
+    scenario = slew.scenario
+    return Slew(scenario.with_actuator(scenario.actuator.simplified()), replace(slew.variant, hold="constant"))
+
+
+def first_mesh(scenario: Scenario, pace: Timing, segments: int) -> ps.Mesh:
+    """Even segments, but where the ramps are short each has a segment of its own with a free length."""
+    settings, ramp = scenario.solver, pace.ramp_share
+    segments, degree = settings.segments or segments, settings.degree or DEGREE
+    if segments < 4 or ramp > 1.5 / segments:
+        return ps.Mesh(segments, degree)
+    free = [True, *[False] * (segments - 3), True]
+    return ps.Mesh(np.r_[0, np.linspace(ramp, 1 - ramp, segments - 1), 1], degree, free=free, stretch=(0.1, 10.0))
+
+
+def search(
+    slew: Slew, routes: list[Route], rng: np.random.Generator, budget: Budget, label: str, segments: int = SEGMENTS
+) -> list[Candidate]:
+    """The distinct optima that these routes lead to, best first."""
+    scenario, found = slew.scenario, []
+    for number, route in enumerate(routes):
+        budget.say(f"{label}: start {number + 1} of {len(routes)}")
+        pace = timing(scenario, route)
+        path = sketch(scenario, route, pace)
+        guess = slew.guess(path, *scenario.actuator.follow(scenario, path, rng if number else None))
+        if solution := budget.solve(slew, guess, first_mesh(scenario, pace, segments), "rough"):
+            found.append(Candidate(slew, solution))
+    return distinct(found)
+
+
+def distinct(candidates: list[Candidate]) -> list[Candidate]:
+    """Best first, without repeats. Mirror images differ in path, but count as repeats by their equal cost."""
+    kept: list[tuple[Candidate, np.ndarray]] = []
+    for candidate in sorted(candidates, key=lambda c: c.cost):
+        slew = candidate.slew
+        sizes = [slew.turn_size] * 4 + [channel.size * 10 for channel in slew.scenario.actuator.states()]
+        times = np.linspace(0, candidate.duration_s, 9)
+        path = candidate.solution(ca.vertcat(*slew.turn, *slew.states), times) / sizes
+        if not any(
+            abs(candidate.cost / other.cost - 1) < 2e-6 or np.abs(path - seen).max() < ALIKE for other, seen in kept
+        ):
+            kept.append((candidate, path))
+    return [candidate for candidate, _ in kept]
