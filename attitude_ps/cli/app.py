@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from attitude_ps.cli import example, plan
+from attitude_ps.cli import compare, convert, example, inspect, plan, slews
 from attitude_ps.errors import AttitudePsError
 
 INTERRUPTED = 130
@@ -16,6 +16,10 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 app.command()(plan.plan)
 app.command()(example.example)
+app.command()(inspect.inspect)
+app.command()(convert.convert)
+app.command()(slews.slews)
+app.command()(compare.compare)
 
 
 def _print_version(wanted: bool) -> None:

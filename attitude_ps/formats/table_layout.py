@@ -14,7 +14,7 @@ _DATE_AND_CLOCK = re.compile(
     r"(?: [AP]M\b)?(?:Z|[-+]\d\d:?\d\d| UTC\b)?(?![^\s])"
 )
 _UNIT = re.compile(
-    r"[\[(].*[\])]|s|sec|seconds|ms|h|utc|1|(deg|degrees|°|rad)(/s|/sec)?|rpm|n[·*. -]?m([·*. -]?s)?|unitless", re.I
+    r"[\[(].*[\])]|s|sec|seconds|ms|h|utc|(deg|degrees|°|rad)(/s|/sec)?|rpm|n[·*. -]?m([·*. -]?s)?|unitless", re.I
 )
 
 
@@ -45,13 +45,18 @@ def split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
+def _kind_if_whole(cell: str) -> str:
+    """A time with other cells stuck to it is not a value."""
+    return "text" if re.search(r":.*([;|\t]|,(?!\d+Z?$))", cell) else kind_of(cell)
+
+
 def find_delimiter(lines: list[str]) -> str:
     """The delimiter that cuts the most lines into values. The rarer marks win a tie, as a comma may be decimal."""
     lines = [line for line in lines if line.strip(" \t,;|") and not is_comment(line)]
     sample = lines[-40:]
 
     def merit(delimiter: str) -> float:
-        rows = [[kind_of(cell) for cell in split(line, delimiter)] for line in sample]
+        rows = [[_kind_if_whole(cell) for cell in split(line, delimiter)] for line in sample]
         width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
         even = [row for row in rows if len(row) == width and {"number", "moment"} & set(row)]
         if width < 2 or not even:
@@ -109,8 +114,9 @@ def _is_header(row: list[str], kinds: list[str]) -> bool:
 
 def _is_units(row: list[str]) -> bool:
     cells = [trimmed(cell) for cell in row if kind_of(cell) != "blank"]
+    cells = [cell for index, cell in enumerate(cells) if cell != "1" or index == 0]  # 1 is a pure number's unit
     units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
-    return units > 0 and units >= len(cells) - 1 and not set(cells) <= {"1"} and kind_of(row[0]) != "number"
+    return units > 0 and units >= len(cells) - 1 and all(kind_of(cell) == "text" for cell in cells)
 
 
 def find_layout(rows: list[list[str]], comments: list[bool], kinds: list[str], header: int | None = None) -> Layout:

@@ -1,0 +1,41 @@
+"""`attitude-ps convert`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from attitude_ps.cli.telemetry_options import Map, MaxGap, Telemetry, load, tell
+from attitude_ps.errors import InputError
+
+
+def convert(
+    source: Telemetry,
+    target: Annotated[Path, typer.Argument(help="The file to write: .csv, .aem, .xml or .a.")],
+    channel_map: Map = None,
+    epoch: Annotated[str | None, typer.Option(help="The UTC of time 0, for a history that has no dates.")] = None,
+    frame: Annotated[str | None, typer.Option(help="The name of the reference frame. Nothing is rotated.")] = None,
+    aem_version: Annotated[
+        str | None, typer.Option(help="1.0 (GMAT's; the default for .aem) or 2.0 (for .xml).")
+    ] = None,
+    max_gap_s: MaxGap = None,
+) -> None:
+    """Convert an attitude history to CSV, CCSDS AEM or STK."""
+    from attitude_ps.formats.dates import parse_instant
+    from attitude_ps.formats.histories import write_history
+
+    if source.exists() and target.exists() and source.samefile(target):
+        raise InputError(f"{target}: would replace the file that it is made from. Choose another name.")
+    history = load(source, channel_map, max_gap_s)
+    if epoch is not None:
+        if history.epoch_tai_ns is not None:
+            raise InputError(f"{source}: has dates of its own. Leave out --epoch.")
+        history = replace(history, epoch_tai_ns=parse_instant(epoch, place="--epoch"))
+    history = replace(history, frame=frame or history.frame)
+    write_history(history, target, aem_version=aem_version)
+    if target.suffix.lower() != ".csv" and not history.frame:
+        tell("  note: The source names no reference frame, so J2000 is written. Name another with --frame.")
+    if target.suffix.lower() == ".a" and history.arc_starts:
+        tell(f"  note: STK will interpolate across {len(history.arc_starts)} breaks. An AEM keeps them.")
+    tell(f"Wrote {target}")

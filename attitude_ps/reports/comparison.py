@@ -1,0 +1,180 @@
+"""The report that lays flown over predicted."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from attitude_ps import atomic
+from attitude_ps.arrays import Array
+from attitude_ps.errors import InputError
+from attitude_ps.formats import timescales
+from attitude_ps.reports.page import COLOURS, Picture, inline, panels, plotting, significant, thinned, write_page
+from attitude_ps.telemetry import history, quaternions
+from attitude_ps.telemetry.cleaning import describe, usual_max_gap_s
+from attitude_ps.telemetry.comparison import Comparison, Residual, predicted_channels
+from attitude_ps.telemetry.history import AttitudeHistory, Channel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Each channel's title and unit, and the labels of its columns where they are not numbered.
+_CHANNELS = {
+    history.RATE: ("Body rate", "deg/s", "xyz"),
+    history.WHEEL_SPEED: ("Wheel speed", "rpm", ""),
+    history.GIMBAL: ("Gimbal angle", "deg", ""),
+    history.MOMENTUM: ("Stored momentum", "N m s", "xyz"),
+    history.MOMENTUM_NORM: ("Size of the stored momentum", "N m s", " "),
+    history.MOMENTUM_COMMAND: ("Momentum command", "N m s", "xyz"),
+}
+_MARGIN = 0.08  # of the prediction's length, shown before and after it
+
+
+def write_comparison(comparison: Comparison, folder: str | os.PathLike[str], *, report: bool = True) -> None:
+    """Write summary.json and report.html."""
+    folder = Path(folder)
+    if (folder / "commands.csv").exists() and (folder / "summary.json").exists():
+        raise InputError(f"{folder}: holds a plan, whose summary and report would be lost. Choose another folder.")
+    if report:
+        title = f"{comparison.telemetry.name} against {comparison.prediction.name}"
+        write_page(folder / "report.html", "comparison.html", title=title, result=comparison, **_content(comparison))
+    atomic.write_text(folder / "summary.json", json.dumps(comparison.summary(), indent=2) + "\n")
+    if not report:
+        (folder / "report.html").unlink(missing_ok=True)  # it would be another comparison's
+
+
+def _content(result: Comparison) -> dict[str, Any]:
+    sides = {"Prediction": result.prediction, "Telemetry": result.telemetry}
+    with plotting():
+        pictures = [
+            _attitude(result),
+            *(_channel(result, name) for name in _CHANNELS if name in result.telemetry.channels),
+        ]
+    residuals = [("Attitude", "deg", "xyz", result.attitude_error_deg)]
+    residuals += [(*_CHANNELS[name], residual) for name, residual in result.residuals.items()]
+    return {
+        "pictures": pictures,
+        "residuals": [
+            (f"{title} {label}", unit, significant(rms, 3), significant(largest, 3))
+            for title, unit, labels, residual in residuals
+            for label, rms, largest in zip(
+                _labels(labels, residual.values), residual.rms, residual.largest, strict=True
+            )
+        ],
+        "sources": [_source(role, side) for role, side in sides.items()],
+        "cleaning": [(role, f"{count:,}", text) for role, side in sides.items() for count, text in describe(side)],
+    }
+
+
+def _source(role: str, side: AttitudeHistory) -> tuple[str, ...]:
+    if side.epoch_tai_ns is None:
+        begins = f"{side.time_s[0]:.6g} s"
+    else:
+        begins = timescales.iso(timescales.after(side.epoch_tai_ns, side.time_s[0]), digits=3)[0] + " UTC"
+    return (
+        role,
+        side.name,
+        side.frame or "not stated",
+        begins,
+        significant(np.ptp(side.time_s)),
+        f"{len(side.time_s):,}",
+    )
+
+
+def _labels(labels: str, values: Array) -> list[str]:
+    return list(labels) or [str(number + 1) for number in range(values.shape[1])]
+
+
+def _shown(result: Comparison, time_s: Array) -> slice:
+    """The flown rows around the prediction, and through the settling."""
+    start_s, end_s = result.prediction.time_s[[0, -1]] + result.shift_s
+    margin_s = _MARGIN * (end_s - start_s) + 1e-6
+    return slice(*np.searchsorted(time_s, [start_s - margin_s, end_s + margin_s + (result.settling_time_s or 0)]))
+
+
+def _draw(
+    axes: Axes, time_s: Array, values: Array, breaks: np.ndarray, labels: list[str], predicted: bool = False
+) -> None:
+    """Lines that stop at each break, so that no gap looks bridged."""
+    style: dict[str, Any] = {"linewidth": 4.5, "alpha": 0.28} if predicted else {"linewidth": 1.0}
+    if not predicted and len(time_s) < 80:
+        style["marker"] = "."
+    time_s = np.insert(time_s, breaks, time_s[breaks])
+    for index, label in enumerate(labels):
+        line = thinned(time_s, np.insert(values[:, index], breaks, np.nan))
+        axes.plot(
+            *line, color=COLOURS[index % len(COLOURS)], label=None if predicted else label.strip() or None, **style
+        )
+
+
+def _breaks(time_s: Array, max_gap_s: float) -> np.ndarray:
+    return np.flatnonzero(np.diff(time_s) > max_gap_s) + 1
+
+
+def _draw_residual(axes: Axes, residual: Residual, max_gap_s: float, labels: list[str], unit: str) -> None:
+    breaks = _breaks(residual.time_s, min(max_gap_s, 10 * usual_max_gap_s(residual.time_s)))
+    _draw(axes, residual.time_s, residual.values, breaks, labels)
+    axes.set_ylabel(f"Residual, {unit}")
+
+
+def _finish(all_axes: list[Axes]) -> None:
+    all_axes[-1].set_xlabel("Time on the prediction's clock, s")
+    for axes in all_axes:
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5))
+
+
+def _attitude(result: Comparison) -> Picture:
+    predicted, flown = result.prediction, result.telemetry
+    figure, (components, turned, error) = panels(3)
+    rows = _shown(result, flown.time_s)
+    flown_s, q = flown.time_s[rows] - result.shift_s, flown.quaternion_xyzw[rows]
+    # q and −q are one attitude, so each flown sample is drawn with the sign that is nearer to the prediction.
+    nearest = np.minimum(np.searchsorted(predicted.time_s, flown_s), len(predicted.time_s) - 1)
+    q = q * np.where(np.einsum("ij,ij->i", q, predicted.quaternion_xyzw[nearest]) < 0, -1.0, 1.0)[:, None]
+    sides = [
+        (predicted.time_s, predicted.quaternion_xyzw, np.array(predicted.arc_starts, dtype=int), True),
+        (flown_s, q, np.flatnonzero(~flown.joined[rows.start : max(rows.stop - 1, 0)]) + 1, False),
+    ]
+    for time_s, values, breaks, is_predicted in sides:
+        _draw(components, time_s, values, breaks, list("xyzw"), is_predicted)
+        angle_deg = quaternions.angle_deg(predicted.quaternion_xyzw[0], values)
+        _draw(turned, time_s, angle_deg[:, None], breaks, ["flown"], is_predicted)
+    turned.lines[0].set_label("predicted")
+    components.set_ylabel("Quaternion")
+    turned.set_ylabel("Angle from the start, deg")
+    _draw_residual(error, result.attitude_error_deg, flown.max_gap_s, list("xyz"), "deg")
+    _finish([components, turned, error])
+    return inline(figure, "Attitude: predicted as broad pale bands, flown as thin lines. The error is about body axes.")
+
+
+def _channel(result: Comparison, name: str) -> Picture:
+    title, unit, axes_labels = _CHANNELS[name]
+    flown, residual = result.telemetry.channels[name], result.residuals.get(name)
+    predicted: Channel | None = predicted_channels(result.prediction)[name] if residual else None
+    labels = _labels(axes_labels, flown.values)
+    figure, all_axes = panels(2 if residual else 1)
+    if predicted and residual:
+        rows = slice(*np.searchsorted(predicted.time_s, result.prediction.time_s[[0, -1]] + [-1e-6, 1e-6]))
+        predicted = Channel(predicted.time_s[rows], predicted.values[rows], predicted.max_gap_s)
+        _draw(
+            all_axes[0],
+            predicted.time_s,
+            predicted.values,
+            _breaks(predicted.time_s, predicted.max_gap_s),
+            labels,
+            True,
+        )
+        _draw_residual(all_axes[1], residual, flown.max_gap_s, labels, unit)
+    rows = _shown(result, flown.time_s)
+    time_s = flown.time_s[rows] - result.shift_s
+    _draw(all_axes[0], time_s, flown.values[rows], _breaks(time_s, flown.max_gap_s), labels)
+    all_axes[0].set_ylabel(f"{title.removeprefix('Size of the stored ').capitalize()}, {unit}")
+    _finish(all_axes)
+    return inline(
+        figure, f"{title}: flown over predicted." if residual else f"{title}, flown. There is no prediction of it."
+    )
