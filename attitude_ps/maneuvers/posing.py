@@ -23,6 +23,8 @@ COST_SCALE = 0.01
 # Small costs that settle what the objective leaves open: chatter on limit arcs, and null motion.
 EFFORT_WEIGHT = 1e-4
 NULL_WEIGHT = 1e-4
+JUMP_WEIGHT = 1.0
+STRETCH = (0.0, 2.0)  # of a segment in one solve, so that none grows too long for its polynomials
 CORRIDOR = 3e-4  # of the rate, by which an eigenaxis slew may stray from its axis
 ELASTIC_HEADROOM = 1e4
 
@@ -165,6 +167,14 @@ class Slew:
         watts = max(watts, 1e-12)
         covers = self._magnitudes(scenario.actuator.power_w(self.motion) / watts, "power share")
         return self.phase.integral(watts * ca.sum1(covers)), watts * seconds
+
+    def mesh(self, knots: Array, degrees: int | Array, free: bool, strictness: float = 1.0) -> ps.Mesh:
+        """A mesh on which the lagging states, which the simplified actuator lacks, cannot outrun their polynomials."""
+        actuator = self.scenario.actuator
+        slow = {channel.name for channel in actuator.simplified().states()}
+        fast = [channel for channel in actuator.states() if channel.name not in slow]
+        weights = {c.name: strictness * JUMP_WEIGHT / (c.size * self.steering.effort) ** 2 for c in fast}
+        return ps.Mesh(knots, degrees, free=free, stretch=STRETCH).pricing_jumps(weights)
 
     def guess(self, path: Sketch, states: Array, commands: Array) -> ps.Guess:
         turns = continuous((self.scenario.start.attitude().inv() * path.attitudes).as_quat())

@@ -39,6 +39,12 @@ class Mesh:
         if self.degrees.min() < 1:
             raise ProblemError("A segment's degree must be at least 1.")
         self.stretch = stretch
+        self.jump_weights: dict[str, float] = {}
+
+    def pricing_jumps(self, weights: dict[str, float]) -> Mesh:
+        """This mesh, now with a cost of weight · jump² wherever a named state's polynomial misses its knot."""
+        self.jump_weights = weights
+        return self
 
     @property
     def segments(self) -> int:

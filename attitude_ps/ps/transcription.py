@@ -8,6 +8,7 @@ import numpy as np
 
 from attitude_ps.arrays import Array
 from attitude_ps.ps.builder import Entries, Ledger
+from attitude_ps.ps.consistency import jump_blocks
 from attitude_ps.ps.functions import Functions
 from attitude_ps.ps.guess import Source, plain_span, plain_value
 from attitude_ps.ps.layout import PhaseLayout, bounds_of
@@ -54,6 +55,7 @@ class Transcription:
             offset = np.zeros(layout.count * node.inputs)
             blocks.append(Block(node, gather, offset, scatter.matrix(height, layout.count * node.outputs)))
         linear.add(self.integral_rows, self.integrals, -1.0)
+        blocks += jump_blocks(self.layouts, height, width)
         blocks.append(self._endpoint_block(height, width))
         return Program(linear.matrix(height, width), blocks, *unknowns.bounds(), *rows.bounds())
 
