@@ -30,7 +30,9 @@ def simulate(path: Path, rows: int, late_s: float, noise_deg: float) -> None:
     turns_deg = np.outer(angle_deg, axis) + np.random.default_rng(0).normal(0, noise_deg, (rows, 3))
     frame = pd.DataFrame(Rotation.from_rotvec(turns_deg, degrees=True).as_quat(), columns=[f"q_{a}" for a in "xyzw"])
     frame[[f"rate_{a}_deg_s" for a in "xyz"]] = np.outer(rate_deg_s, axis)
-    frame.insert(0, "utc", (np.datetime64("2024-03-01") + np.round((time_s + late_s) * 1e3).astype("m8[ms]")).astype(str))
+    frame.insert(
+        0, "utc", (np.datetime64("2024-03-01") + np.round((time_s + late_s) * 1e3).astype("m8[ms]")).astype(str)
+    )
     frame.round(9).to_csv(path, index=False)
 
 
@@ -66,7 +68,9 @@ def main(sizes: list[int]) -> None:
     print("     rows  read_csv_s  compare_s  ratio  peak_MB  offset_s")
     for rows in sizes:
         with tempfile.TemporaryDirectory() as folder:
-            _, (read_s, _), (compare_s, peak_mb) = (measure(task, folder, rows) for task in ("simulate", "read_csv", "compare"))
+            _, (read_s, _), (compare_s, peak_mb) = (
+                measure(task, folder, rows) for task in ("simulate", "read_csv", "compare")
+            )
             offset_s = json.loads((Path(folder) / "summary.json").read_text())["clock_offset_s"]
         print(f"{rows:9} {read_s:11.2f} {compare_s:10.2f} {compare_s / read_s:6.1f} {peak_mb:8.0f} {offset_s:9.4f}")
 

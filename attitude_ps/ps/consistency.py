@@ -36,4 +36,6 @@ def jump_blocks(layouts: list[PhaseLayout], height: int, width: int) -> list[Blo
     gather, scatter, jumps = Entries(), Entries(), np.arange(sum(map(len, weights)))
     gather.add(jumps[:, None], np.concatenate(columns), [-1.0, 1.0])
     scatter.add(-1, jumps, np.concatenate(weights))
-    return [Block(_square(), gather.matrix(len(jumps), width), np.zeros(len(jumps)), scatter.matrix(height, len(jumps)))]
+    return [
+        Block(_square(), gather.matrix(len(jumps), width), np.zeros(len(jumps)), scatter.matrix(height, len(jumps)))
+    ]

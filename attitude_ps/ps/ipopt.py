@@ -48,7 +48,7 @@ class Ipopt:
         through = self.through or ("cyipopt" if importlib.util.find_spec("cyipopt") else "casadi")
         bounds = None if multipliers is None else -program.gradient(z, np.r_[multipliers, 1.0])
         solver = _through_cyipopt if through == "cyipopt" else casadi_ipopt.run
-        with _deferred_interrupt() as interrupted, _threads(through).limit(limits=1):
+        with deferred_interrupt() as interrupted, _threads(through).limit(limits=1):
             z, found, iterations, status = solver(program, z, multipliers, bounds, options, interrupted)
         failure = None if status in (0, 1) else _FAILURES.get(status, f"Ipopt made no progress (status {status})")
         return Iterate(z, found, iterations, failure)
@@ -89,7 +89,7 @@ def _threads(through: str) -> ThreadpoolController:
 
 
 @contextlib.contextmanager
-def _deferred_interrupt() -> Iterator[Callable[[], bool]]:
+def deferred_interrupt() -> Iterator[Callable[[], bool]]:
     """Hold Ctrl-C back until Ipopt has stopped, because an exception must not unwind through its C++."""
     pressed: list[int] = []
     ours = threading.current_thread() is threading.main_thread()

@@ -8,7 +8,8 @@ only the linear maps, so no symbolic work is repeated.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import casadi as ca
@@ -27,18 +28,27 @@ class Mapped:
 
     def __init__(self, function: ca.Function, count: int) -> None:
         self.function = function.map(count)
-        self._buffer, self._evaluate = self.function.buffer()
-        self._inputs = [np.zeros(self.function.nnz_in(i)) for i in range(self.function.n_in())]
-        self._output = np.zeros(self.function.nnz_out(0))
-        for i, values in enumerate(self._inputs):
+        self._buffer, self.evaluate = self.function.buffer()
+        self.inputs = [np.zeros(self.function.nnz_in(i)) for i in range(self.function.n_in())]
+        self.output = np.zeros(self.function.nnz_out(0))
+        for i, values in enumerate(self.inputs):
             self._buffer.set_arg(i, values.data)
-        self._buffer.set_res(0, self._output.data)
+        self._buffer.set_res(0, self.output.data)
 
     def __call__(self, *inputs: Array) -> Array:
-        for stored, values in zip(self._inputs, inputs, strict=True):
+        for stored, values in zip(self.inputs, inputs, strict=True):
             stored[:] = values.ravel()
-        self._evaluate()
-        return self._output.copy()
+        self.evaluate()
+        return self.output.copy()
+
+
+def _stretched(matrix: sparse.csr_array, rows: Array | None = None, columns: Array | None = None) -> sparse.csr_array:
+    """The matrix with each row and column multiplied by its factor."""
+    result = copy.copy(matrix)
+    result.data = matrix.data * (1.0 if rows is None else np.repeat(rows, np.diff(matrix.indptr)))
+    if columns is not None:
+        result.data *= columns[matrix.indices]
+    return result
 
 
 @dataclass
@@ -48,12 +58,25 @@ class Block:
     offset: Array
     scatter: sparse.csr_array
 
-    def __post_init__(self) -> None:
-        self.count = len(self.offset) // self.derivatives.inputs
-        self.weigh = self.scatter.T.tocsr()
-        self.value = Mapped(self.derivatives.value, self.count)
-        self.jacobian = Mapped(self.derivatives.jacobian, self.count)
-        self.hessian = Mapped(self.derivatives.hessian, self.count)
+    @property
+    def count(self) -> int:
+        return len(self.offset) // self.derivatives.inputs
+
+    @cached_property
+    def weigh(self) -> sparse.csr_array:
+        return self.scatter.T.tocsr()
+
+    @cached_property
+    def value(self) -> Mapped:
+        return Mapped(self.derivatives.value, self.count)
+
+    @cached_property
+    def jacobian(self) -> Mapped:
+        return Mapped(self.derivatives.jacobian, self.count)
+
+    @cached_property
+    def hessian(self) -> Mapped:
+        return Mapped(self.derivatives.hessian, self.count)
 
     def inputs(self, z: Array) -> Array:
         return self.gather @ z + self.offset
@@ -82,11 +105,13 @@ class Assembly:
     @classmethod
     def of(cls, parts: list[tuple[Index, Index, Index, Array]], sizes: list[int], height: int) -> Assembly:
         starts = np.r_[0, np.cumsum(sizes)]
-        rows, columns, _, gains = (np.concatenate(field) for field in zip(*parts, strict=True))
+        rows, columns, _, gains = (np.concatenate(part) for part in zip(*parts, strict=True))
         sources = np.concatenate([part[2] + start for part, start in zip(parts, starts, strict=False)])
-        places, entry = np.unique(columns.astype(np.int64) * height + rows, return_inverse=True)
-        matrix = sparse.csr_array((gains, (entry, sources)), shape=(len(places), starts[-1]))
-        return cls(places % height, places // height, matrix)
+        places = columns.astype(np.int64) * height + rows
+        order = np.argsort(places, kind="stable")
+        firsts = np.flatnonzero(np.diff(places[order], prepend=-1))
+        matrix = sparse.csr_array((gains[order], sources[order], np.r_[firsts, len(order)]), (len(firsts), starts[-1]))
+        return cls(rows[order[firsts]], columns[order[firsts]], matrix)
 
 
 @dataclass
@@ -97,6 +122,8 @@ class Program:
     upper: Array
     row_lower: Array
     row_upper: Array
+    # For each segment in turn: its controls, its own states and its defect rows.
+    segments: list[tuple[Index, Index, Index]] = field(default_factory=list)
 
     def rows(self, z: Array) -> Array:
         return self.linear @ z + sum(block.scatter @ block.value(block.inputs(z)) for block in self.blocks)
@@ -133,11 +160,16 @@ class Program:
 
     def scaled(self, sizes: Array, row_sizes: Array) -> Program:
         """The same program in unknowns z / sizes, with rows / row_sizes."""
-        right, left = sparse.diags_array(sizes), sparse.diags_array(1 / row_sizes)
-        blocks = [Block(b.derivatives, b.gather @ right, b.offset, (left @ b.scatter).tocsr()) for b in self.blocks]
-        bounds = self.lower / sizes, self.upper / sizes
-        row_bounds = self.row_lower / row_sizes[:-1], self.row_upper / row_sizes[:-1]
-        return Program((left @ self.linear @ right).tocsr(), blocks, *bounds, *row_bounds)
+        left = 1 / row_sizes
+        blocks = [
+            replace(block, gather=_stretched(block.gather, columns=sizes), scatter=_stretched(block.scatter, left))
+            for block in self.blocks
+        ]
+        bounds = self.lower / sizes, self.upper / sizes, self.row_lower * left[:-1], self.row_upper * left[:-1]
+        scaled = Program(_stretched(self.linear, left, sizes), blocks, *bounds, self.segments)
+        known = self.jacobian
+        scaled.jacobian = replace(known, gains=_stretched(known.gains, left[known.rows] * sizes[known.columns]))
+        return scaled
 
 
 @dataclass(frozen=True)

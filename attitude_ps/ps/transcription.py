@@ -57,7 +57,12 @@ class Transcription:
         linear.add(self.integral_rows, self.integrals, -1.0)
         blocks += jump_blocks(self.layouts, height, width)
         blocks.append(self._endpoint_block(height, width))
-        return Program(linear.matrix(height, width), blocks, *unknowns.bounds(), *rows.bounds())
+        segments = [
+            (np.concatenate([[], *s.controls.values()], None).astype(int), s.states[1:].ravel(), s.defects.ravel())
+            for layout in self.layouts
+            for s in layout.segments
+        ]
+        return Program(linear.matrix(height, width), blocks, *unknowns.bounds(), *rows.bounds(), segments)
 
     def _add_integral(self, integral: int, outputs: Index, weights: Array, scatter: Entries) -> None:
         gain = self.functions.integral_gains[integral]

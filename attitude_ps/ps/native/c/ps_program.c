@@ -1,0 +1,91 @@
+/* The rows of a program, and their derivatives. */
+#include <string.h>
+
+#include "ps_internal.h"
+
+enum { VALUE, JACOBIAN, HESSIAN };
+
+static void multiply_add(const PsSparse *matrix, const double *vector, double *result) {
+    for (int row = 0; row < matrix->rows; row++) {
+        double sum = result[row];
+        for (int k = matrix->start[row]; k < matrix->start[row + 1]; k++)
+            sum += matrix->value[k] * vector[matrix->column[k]];
+        result[row] = sum;
+    }
+}
+
+static void multiply(const PsSparse *matrix, const double *vector, double *result) {
+    memset(result, 0, matrix->rows * sizeof(double));
+    multiply_add(matrix, vector, result);
+}
+
+static void evaluate(Model *model, const PsBlock *block, int which, const double *z, double *outputs) {
+    memcpy(model->inputs, block->offset, block->gather.rows * sizeof(double));
+    multiply_add(&block->gather, z, model->inputs);
+    block->function[which](model->inputs, model->weights, block->constants[which], outputs, block->count);
+}
+
+void ps_model_place(Model *model, const PsProgram *program, Arena *arena) {
+    int inputs = 0, outputs = 0, jacobian = 1, hessian = 0;
+    for (const PsBlock *block = program->blocks; block < program->blocks + program->block_count; block++) {
+        inputs = larger(inputs, block->gather.rows);
+        outputs = larger(outputs, block->count * block->outputs);
+        jacobian += block->count * block->jacobian_entries;
+        hessian += block->count * block->hessian_entries;
+    }
+    model->program = program;
+    model->inputs = take(arena, inputs);
+    model->weights = take(arena, outputs);
+    model->entries = take(arena, larger(outputs, larger(jacobian, hessian)));
+    model->jacobian = take(arena, program->jacobian_gains.rows);
+    model->hessian = take(arena, program->hessian_gains.rows);
+}
+
+void ps_model_rows(Model *model, const double *z, double *rows) {
+    const PsProgram *program = model->program;
+    multiply(&program->linear, z, rows);
+    for (const PsBlock *block = program->blocks; block < program->blocks + program->block_count; block++) {
+        evaluate(model, block, VALUE, z, model->entries);
+        multiply_add(&block->scatter, model->entries, rows);
+    }
+}
+
+void ps_model_jacobian(Model *model, const double *z) {
+    const PsProgram *program = model->program;
+    double *entries = model->entries;
+    for (const PsBlock *block = program->blocks; block < program->blocks + program->block_count; block++) {
+        evaluate(model, block, JACOBIAN, z, entries);
+        entries += block->count * block->jacobian_entries;
+    }
+    *entries = 1.0;
+    multiply(&program->jacobian_gains, model->entries, model->jacobian);
+}
+
+void ps_model_hessian(Model *model, const double *z, const double *multipliers) {
+    const PsProgram *program = model->program;
+    double *entries = model->entries;
+    for (const PsBlock *block = program->blocks; block < program->blocks + program->block_count; block++) {
+        const PsSparse *scatter = &block->scatter;
+        memset(model->weights, 0, (size_t)block->count * block->outputs * sizeof(double));
+        for (int row = 0; row < scatter->rows; row++)
+            for (int k = scatter->start[row]; k < scatter->start[row + 1]; k++)
+                model->weights[scatter->column[k]] += scatter->value[k] * multipliers[row];
+        evaluate(model, block, HESSIAN, z, entries);
+        entries += block->count * block->hessian_entries;
+    }
+    multiply(&program->hessian_gains, model->entries, model->hessian);
+}
+
+double ps_row_times(const Model *model, int row, const double *z) {
+    const PsProgram *program = model->program;
+    double sum = 0.0;
+    for (int k = program->jacobian_start[row]; k < program->jacobian_start[row + 1]; k++)
+        sum += model->jacobian[k] * z[program->jacobian_column[k]];
+    return sum;
+}
+
+void ps_add_row(const Model *model, int row, double factor, double *target) {
+    const PsProgram *program = model->program;
+    for (int k = program->jacobian_start[row]; k < program->jacobian_start[row + 1]; k++)
+        target[program->jacobian_column[k]] += factor * model->jacobian[k];
+}

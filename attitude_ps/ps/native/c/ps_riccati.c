@@ -1,0 +1,371 @@
+/* The Newton step, one segment at a time.
+ *
+ * A segment's defects determine its states from the unknowns that enter it and its controls. Eliminating the states
+ * leaves a small dense quadratic for each segment, and a Riccati recursion minimises their sum. The recursion succeeds
+ * exactly when the reduced Hessian is positive definite, which is the inertia test of an interior-point method.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "ps_internal.h"
+
+enum { MAX_REFINEMENTS = 3 };
+
+/* A stage and its place in the workspace. The open unknowns are the entering and the free ones. */
+typedef struct {
+    int entering, open, determined, width, lu_width;
+    const int *unknowns, *rows;
+    double *lu, *order;    /* of the defects' Jacobian by the determined unknowns */
+    double *basis;         /* every unknown as a function of the open ones */
+    double *quadratic;     /* the stage's own, in the open unknowns */
+    double *gram;          /* what a unit shift adds to it */
+    double *elimination;   /* the Riccati pivot row of each free unknown */
+    size_t size;
+} Stage;
+
+static Stage stage_at(const PsProgram *program, int k, double *memory) {
+    const PsStage *given = program->stages + k;
+    Arena arena = {memory, 0};
+    Stage s;
+    s.entering = given->entering;
+    s.open = given->entering + given->free;
+    s.determined = given->determined;
+    s.width = padded(s.open);
+    s.lu_width = padded(s.determined);
+    s.unknowns = program->stage_unknowns + given->first_unknown;
+    s.rows = program->stage_rows + given->first_row;
+    s.lu = take(&arena, (size_t)s.determined * s.lu_width);
+    s.order = take(&arena, s.lu_width);
+    s.basis = take(&arena, (size_t)(s.open + s.determined) * s.width);
+    s.quadratic = take(&arena, (size_t)s.open * s.width);
+    s.gram = take(&arena, (size_t)s.open * s.width);
+    s.elimination = take(&arena, (size_t)given->free * s.width);
+    s.size = arena.used;
+    return s;
+}
+
+/* The workspace begins with the offset of each stage. Indices are kept as doubles so that it has one type. */
+static Stage stage_of(const Newton *newton, int k) {
+    return stage_at(newton->model->program, k, newton->factors + (size_t)newton->factors[k]);
+}
+
+void ps_newton_place(Newton *newton, const Model *model, Arena *arena) {
+    const PsProgram *program = model->program;
+    int width = 0, height = 0;
+    arena->used = padded((int)arena->used);
+    size_t base = arena->used;
+    newton->model = model;
+    newton->factors = take(arena, padded(program->stage_count));
+    for (int k = 0; k < program->stage_count; k++) {
+        Stage s = stage_at(program, k, NULL);
+        if (newton->factors) newton->factors[k] = (double)(arena->used - base);
+        take(arena, s.size);
+        width = larger(width, s.width);
+        height = larger(height, s.open + s.determined);
+    }
+    newton->products = take(arena, (size_t)height * width);
+    newton->reduced = take(arena, (size_t)width * width);
+    newton->value = take(arena, (size_t)width * width);
+    newton->vector = take(arena, 2 * (size_t)padded(height));
+    newton->local = take(arena, program->unknowns);
+    newton->gradient = take(arena, program->unknowns);
+    newton->step = take(arena, program->unknowns);
+    newton->multipliers = take(arena, program->rows);
+    newton->zeros = take(arena, program->rows);
+}
+
+static void clear(double *values, size_t count) { memset(values, 0, count * sizeof(double)); }
+
+static void swap(double *a, double *b, int length) {
+    for (int i = 0; i < length; i++) {
+        double held = a[i];
+        a[i] = b[i];
+        b[i] = held;
+    }
+}
+
+static void number_locally(Newton *newton, const Stage *s) {
+    for (int i = 0; i < s->open + s->determined; i++) newton->local[s->unknowns[i]] = i;
+}
+
+static void load_defects(Newton *newton, const Stage *s) {
+    const PsProgram *program = newton->model->program;
+    clear(s->lu, (size_t)s->determined * s->lu_width);
+    clear(s->basis, (size_t)(s->open + s->determined) * s->width);
+    for (int i = 0; i < s->open; i++) s->basis[i * s->width + i] = 1.0;
+    for (int i = 0; i < s->determined; i++) {
+        s->order[i] = i;
+        for (int k = program->jacobian_start[s->rows[i]]; k < program->jacobian_start[s->rows[i] + 1]; k++) {
+            int j = (int)newton->local[program->jacobian_column[k]];
+            if (j < s->open)
+                s->basis[(s->open + i) * s->width + j] = -newton->model->jacobian[k];
+            else
+                s->lu[i * s->lu_width + j - s->open] = newton->model->jacobian[k];
+        }
+    }
+}
+
+/* Gaussian elimination that passes over zeros, and pivots only where it must, to keep them. */
+static int eliminate_states(const Stage *s) {
+    const int n = s->determined, stride = s->lu_width, width = s->width;
+    double *gains = s->basis + s->open * width;
+    for (int j = 0; j < n; j++) {
+        double *pivot = s->lu + j * stride, largest = 0.0, head[LANES];
+        int best = j, from = j / LANES * LANES;
+        for (int i = j; i < n; i++)
+            if (fabs(s->lu[i * stride + j]) > largest) largest = fabs(s->lu[(best = i) * stride + j]);
+        if (!(largest > 1e-13)) return 0;
+        if (fabs(pivot[j]) < 0.1 * largest) {
+            swap(pivot, s->lu + best * stride, stride);
+            swap(gains + j * width, gains + best * width, width);
+            swap(s->order + j, s->order + best, 1);
+        }
+        for (int lane = 0; lane < LANES; lane++) head[lane] = from + lane > j ? pivot[from + lane] : 0.0;
+        for (int i = j + 1; i < n; i++) {
+            double *row = s->lu + i * stride;
+            if (row[j] == 0.0) continue;
+            double factor = row[j] / pivot[j];
+            add_scaled(row + from, -factor, head, LANES);
+            add_scaled(row + from + LANES, -factor, pivot + from + LANES, stride - from - LANES);
+            add_scaled(gains + i * width, -factor, gains + j * width, width);
+            row[j] = factor;
+        }
+    }
+    for (int i = n - 1; i >= 0; i--) {
+        const double *row = s->lu + i * stride, inverse = 1.0 / row[i];
+        for (int j = i + 1; j < n; j++)
+            if (row[j] != 0.0) add_scaled(gains + i * width, -row[j], gains + j * width, width);
+        for (int j = 0; j < width; j++) gains[i * width + j] *= inverse;
+    }
+    return 1;
+}
+
+/* result += sum over i of left[i]' right[i], for `count` rows of the stage's width. */
+static void add_products(const Stage *s, const double *left, const double *right, int count, double *restrict result) {
+    for (int a = 0; a < s->open; a++)
+        for (int b = 0; b < s->width; b += LANES) {
+            double even[LANES] = {0}, odd[LANES] = {0};
+            int i = 0;
+            for (; i + 1 < count; i += 2) {
+                add_scaled(even, left[i * s->width + a], right + i * s->width + b, LANES);
+                add_scaled(odd, left[(i + 1) * s->width + a], right + (i + 1) * s->width + b, LANES);
+            }
+            if (i < count) add_scaled(even, left[i * s->width + a], right + i * s->width + b, LANES);
+            for (int lane = 0; lane < LANES; lane++) result[a * s->width + b + lane] += even[lane] + odd[lane];
+        }
+}
+
+static void form_quadratic(Newton *newton, const Stage *s, const PsStage *given) {
+    const Model *model = newton->model;
+    const PsProgram *program = model->program;
+    const int width = s->width, all = s->open + s->determined;
+    double *products = newton->products, *slope = newton->vector;
+    clear(products, (size_t)all * width);
+    for (int i = s->entering; i < all; i++)
+        if (newton->diagonal[s->unknowns[i]] != 0.0)
+            add_scaled(products + i * width, newton->diagonal[s->unknowns[i]], s->basis + i * width, width);
+    for (int k = given->first_hessian; k < given->first_hessian + given->hessian_entries; k++) {
+        int i = (int)newton->local[program->hessian_row[k]], j = (int)newton->local[program->hessian_column[k]];
+        add_scaled(products + i * width, model->hessian[k], s->basis + j * width, width);
+        if (i != j) add_scaled(products + j * width, model->hessian[k], s->basis + i * width, width);
+    }
+    for (const int *row = s->rows + s->determined; row < s->rows + given->rows; row++) {
+        const int first = program->jacobian_start[*row], last = program->jacobian_start[*row + 1];
+        clear(slope, width);
+        for (int k = first; k < last; k++)
+            add_scaled(slope, model->jacobian[k], s->basis + (int)newton->local[program->jacobian_column[k]] * width, width);
+        for (int k = first; k < last; k++)
+            add_scaled(products + (int)newton->local[program->jacobian_column[k]] * width,
+                       newton->weights[*row] * model->jacobian[k], slope, width);
+    }
+    memcpy(s->quadratic, products, (size_t)s->open * width * sizeof(double));
+    add_products(s, s->basis + s->open * width, products + s->open * width, s->determined, s->quadratic);
+}
+
+int ps_newton_condense(Newton *newton, const double *diagonal, const double *weights) {
+    const PsProgram *program = newton->model->program;
+    newton->diagonal = diagonal;
+    newton->weights = weights;
+    newton->have_gram = 0;
+    for (int k = 0; k < program->stage_count; k++) {
+        Stage s = stage_of(newton, k);
+        number_locally(newton, &s);
+        load_defects(newton, &s);
+        if (!eliminate_states(&s)) return 0;
+        form_quadratic(newton, &s, program->stages + k);
+    }
+    return 1;
+}
+
+/* Adds the cost to go, which is a quadratic in the unknowns that enter the next stage. */
+static void add_cost_to_go(Newton *newton, const Stage *s, const Stage *next) {
+    const int count = next->entering, width = s->width;
+    double *leaving = newton->reduced;
+    number_locally(newton, s);
+    clear(newton->products, (size_t)count * width);
+    for (int i = 0; i < count; i++)
+        memcpy(leaving + i * width, s->basis + (int)newton->local[next->unknowns[i]] * width, width * sizeof(double));
+    for (int i = 0; i < count; i++)
+        for (int j = 0; j < count; j++) {
+            double entry = newton->value[i > j ? i * next->width + j : j * next->width + i];
+            add_scaled(newton->products + i * width, entry, leaving + j * width, width);
+        }
+    memcpy(newton->value, s->quadratic, (size_t)s->open * width * sizeof(double));
+    add_products(s, leaving, newton->products, count, newton->value);
+}
+
+int ps_newton_factor(Newton *newton, double shift) {
+    const PsProgram *program = newton->model->program;
+    newton->shift = shift;
+    for (int k = 0; shift > 0.0 && !newton->have_gram && k < program->stage_count; k++) {
+        Stage s = stage_of(newton, k);
+        const double *own = s.basis + s.entering * s.width;
+        clear(s.gram, (size_t)s.open * s.width);
+        add_products(&s, own, own, s.open + s.determined - s.entering, s.gram);
+    }
+    newton->have_gram |= shift > 0.0;
+    for (int k = program->stage_count - 1; k >= 0; k--) {
+        Stage s = stage_of(newton, k);
+        double *value = newton->value;
+        if (k + 1 < program->stage_count) {
+            Stage next = stage_of(newton, k + 1);
+            add_cost_to_go(newton, &s, &next);
+        } else {
+            memcpy(value, s.quadratic, (size_t)s.open * s.width * sizeof(double));
+        }
+        if (shift > 0.0) add_scaled(value, shift, s.gram, s.open * s.width);
+        for (int j = s.open - 1; j >= s.entering; j--) { /* only the lower triangle is read */
+            double *pivot = s.elimination + (j - s.entering) * s.width;
+            if (!(value[j * s.width + j] > 1e-13)) return 0;
+            clear(pivot, s.width);
+            memcpy(pivot, value + j * s.width, (j + 1) * sizeof(double));
+            for (int i = 0; i < j; i++) add_scaled(value + i * s.width, -pivot[i] / pivot[j], pivot, padded(i + 1));
+        }
+    }
+    return 1;
+}
+
+/* The states that close the defects while every control stays as it is. */
+static void close_defects(Newton *newton, const double *offsets, double *step) {
+    for (int k = 0; k < newton->model->program->stage_count; k++) {
+        Stage s = stage_of(newton, k);
+        double *lower = newton->vector, *upper = lower + s.lu_width;
+        clear(lower, 2 * (size_t)s.lu_width);
+        for (int i = 0; i < s.determined; i++)
+            lower[i] = -offsets[s.rows[(int)s.order[i]]] - inner(s.lu + i * s.lu_width, lower, padded(i));
+        for (int i = s.determined - 1; i >= 0; i--) {
+            const double *row = s.lu + i * s.lu_width;
+            int from = i / LANES * LANES;
+            upper[i] = (lower[i] - inner(row + from, upper + from, s.lu_width - from)) / row[i];
+        }
+        for (int i = 0; i < s.determined; i++) step[s.unknowns[s.open + i]] = upper[i];
+        clear(lower, s.width);
+        for (int i = 0; i < s.entering; i++) lower[i] = step[s.unknowns[i]];
+        for (int i = s.open; i < s.open + s.determined; i++)
+            step[s.unknowns[i]] += inner(s.basis + i * s.width, lower, s.width);
+    }
+}
+
+/* The gradient of the quadratic at `step`, and the multipliers of the rows that are not defects. */
+static void quadratic_gradient(Newton *newton, const double *offsets, const double *step, double *gradient,
+                               double *multipliers) {
+    const Model *model = newton->model;
+    const PsProgram *program = model->program;
+    for (int i = 0; i < program->unknowns; i++) gradient[i] += (newton->diagonal[i] + newton->shift) * step[i];
+    for (int k = 0; k < program->hessian_gains.rows; k++) {
+        int i = program->hessian_row[k], j = program->hessian_column[k];
+        gradient[i] += model->hessian[k] * step[j];
+        if (i != j) gradient[j] += model->hessian[k] * step[i];
+    }
+    for (const PsStage *stage = program->stages; stage < program->stages + program->stage_count; stage++)
+        for (int i = stage->determined; i < stage->rows; i++) {
+            int row = program->stage_rows[stage->first_row + i];
+            multipliers[row] = newton->weights[row] * (ps_row_times(model, row, step) + offsets[row]);
+            ps_add_row(model, row, multipliers[row], gradient);
+        }
+}
+
+/* Overwrites a gradient with the step that minimises the quadratic and leaves the defects as they are. */
+static void riccati_sweep(Newton *newton, double *values) {
+    const int stages = newton->model->program->stage_count;
+    double *open = newton->vector;
+    for (int k = stages - 1; k >= 0; k--) {
+        Stage s = stage_of(newton, k);
+        clear(open, s.width);
+        for (int i = 0; i < s.open; i++) open[i] = values[s.unknowns[i]];
+        for (int i = s.open; i < s.open + s.determined; i++)
+            add_scaled(open, values[s.unknowns[i]], s.basis + i * s.width, s.width);
+        for (int j = s.open - 1; j >= s.entering; j--) {
+            const double *pivot = s.elimination + (j - s.entering) * s.width;
+            values[s.unknowns[j]] = open[j];
+            add_scaled(open, -open[j] / pivot[j], pivot, s.width);
+        }
+        for (int i = 0; i < s.entering; i++) values[s.unknowns[i]] = open[i];
+    }
+    for (int k = 0; k < stages; k++) {
+        Stage s = stage_of(newton, k);
+        clear(open, s.width);
+        for (int i = 0; i < s.entering; i++) open[i] = values[s.unknowns[i]];
+        for (int j = s.entering; j < s.open; j++) {
+            const double *pivot = s.elimination + (j - s.entering) * s.width;
+            open[j] = values[s.unknowns[j]] = -(values[s.unknowns[j]] + inner(pivot, open, s.width)) / pivot[j];
+        }
+        for (int i = s.open; i < s.open + s.determined; i++)
+            values[s.unknowns[i]] = inner(s.basis + i * s.width, open, s.width);
+    }
+}
+
+/* The defects' multipliers make the gradient vanish for the states. What is left of it is the solution's error. */
+static void defect_multipliers(Newton *newton, double *gradient, double *multipliers) {
+    for (int k = newton->model->program->stage_count - 1; k >= 0; k--) {
+        Stage s = stage_of(newton, k);
+        double *left = newton->vector, *solved = left + s.lu_width;
+        clear(left, s.lu_width);
+        for (int i = 0; i < s.determined; i++) left[i] = -gradient[s.unknowns[s.open + i]];
+        for (int i = 0; i < s.determined; i++) {
+            const double *row = s.lu + i * s.lu_width;
+            int from = i / LANES * LANES;
+            solved[i] = left[i] / row[i];
+            add_scaled(left + from, -solved[i], row + from, s.lu_width - from);
+        }
+        clear(left, s.lu_width);
+        for (int i = s.determined - 1; i >= 0; i--) {
+            int row = s.rows[(int)s.order[i]];
+            multipliers[row] = solved[i] - left[i];
+            add_scaled(left, multipliers[row], s.lu + i * s.lu_width, padded(i));
+            ps_add_row(newton->model, row, multipliers[row], gradient);
+        }
+    }
+}
+
+static double largest_magnitude(const double *values, int count) {
+    double largest = 0.0;
+    for (int i = 0; i < count; i++) largest = fabs(values[i]) > largest ? fabs(values[i]) : largest;
+    return largest;
+}
+
+void ps_newton_solve(Newton *newton, const double *gradient, const double *offsets, double *step, double *multipliers) {
+    const PsProgram *program = newton->model->program;
+    const size_t bytes = program->unknowns * sizeof(double);
+    double *left = newton->gradient, *change = newton->step, before = HUGE_VAL;
+    const double enough = 1e-9 * (1.0 + largest_magnitude(gradient, program->unknowns));
+    clear(step, program->unknowns);
+    clear(multipliers, program->rows);
+    clear(newton->zeros, program->rows);
+    close_defects(newton, offsets, step);
+    memcpy(left, gradient, bytes);
+    quadratic_gradient(newton, offsets, step, left, multipliers);
+    /* Stiff rows cost the recursion digits, so each pass solves for what the last one left. */
+    for (int pass = 0; pass <= MAX_REFINEMENTS; pass++) {
+        memcpy(change, left, bytes);
+        riccati_sweep(newton, change);
+        clear(newton->multipliers, program->rows);
+        quadratic_gradient(newton, newton->zeros, change, left, newton->multipliers);
+        defect_multipliers(newton, left, newton->multipliers);
+        for (int i = 0; i < program->unknowns; i++) step[i] += change[i];
+        for (int row = 0; row < program->rows; row++) multipliers[row] += newton->multipliers[row];
+        double error = largest_magnitude(left, program->unknowns);
+        if (error < enough || error > 0.5 * before) break;
+        before = error;
+    }
+}

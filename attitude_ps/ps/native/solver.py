@@ -1,0 +1,77 @@
+"""The compiled back end as a solver of the nonlinear program."""
+
+from __future__ import annotations
+
+import ctypes
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from attitude_ps.arrays import Array
+from attitude_ps.ps.ipopt import Ipopt, deferred_interrupt
+from attitude_ps.ps.native import bindings
+from attitude_ps.ps.native.stages import staged
+from attitude_ps.ps.program import Iterate, Program
+
+_FAILURES = (
+    None,
+    "the limit on iterations was reached",
+    "the time budget ran out",
+    "no feasible point was found",
+    "the Newton step could not be computed",
+)
+
+
+@dataclass(frozen=True)
+class Riccati(Ipopt):
+    """An interior-point solver that works segment by segment, in compiled code.
+
+    Ipopt takes over, with the same settings, where there is no compiler or the program has no stage structure, and
+    with `rescue` also where this solver fails.
+    """
+
+    rescue: bool = True
+
+    def run(self, program: Program, z: Array, multipliers: Array | None, near: bool, seconds: float) -> Iterate:
+        deadline, spent = time.monotonic() + seconds, 0
+        runtime = bindings.runtime()
+        if runtime and (stages := staged(program)):
+            found = self._solve(runtime, bindings.Bound(program, stages), program, z, multipliers, near, deadline)
+            if not (found.failure and self.rescue) or time.monotonic() > deadline:
+                return found
+            spent = found.iterations
+        found = super().run(program, z, multipliers, near, deadline - time.monotonic())
+        return replace(found, iterations=found.iterations + spent)
+
+    def _solve(
+        self,
+        runtime: ctypes.CDLL,
+        bound: bindings.Bound,
+        program: Program,
+        z: Array,
+        multipliers: Array | None,
+        near: bool,
+        deadline: float,
+    ) -> Iterate:
+        lower, upper = bound.staged.bounds(program)
+        z, duals, pinned = np.array(z, float), np.zeros(bound.struct.rows), bound.staged.pinned
+        if multipliers is not None:
+            duals[: len(multipliers)] = multipliers
+            if len(pinned):
+                duals[-len(pinned) :] = -program.gradient(z, np.r_[multipliers, 1.0])[pinned]
+        barrier, push = (1e-6, 1e-6) if multipliers is not None else (1e-5, 1e-4) if near else (0.1, 0.01)
+        barrier, push = float(self.options.get("mu_init", barrier)), float(self.options.get("bound_push", push))
+        struct, iterations = ctypes.byref(bound.struct), ctypes.c_int()
+        spare = np.empty(runtime.ps_workspace_size(struct) + 8)
+        workspace = spare[-spare.ctypes.data % 64 // 8 :]  # aligned for vector loads
+        with deferred_interrupt() as interrupted:
+            stop = bindings.Stop(lambda: interrupted() or time.monotonic() > deadline)
+            feasibility = float(self.options.get("constr_viol_tol", self.tolerance))
+            warm = multipliers is not None
+            settings = bindings.Settings(self.tolerance, feasibility, barrier, push, warm, self.max_iterations, stop)
+            arrays = [array.ctypes.data for array in (lower, upper, z, duals)]
+            status = runtime.ps_solve(
+                struct, ctypes.byref(settings), *arrays, ctypes.byref(iterations), workspace.ctypes.data
+            )
+        return Iterate(z, duals[: len(program.row_lower)], iterations.value, _FAILURES[status])
