@@ -12,7 +12,7 @@ import numpy as np
 
 from attitude_ps.arrays import Array
 from attitude_ps.formats import timescales
-from attitude_ps.telemetry.history import RATE, AttitudeHistory
+from attitude_ps.telemetry.history import AttitudeHistory
 
 
 def keyword_value(text: str, default: str) -> str:
@@ -23,8 +23,7 @@ def keyword_value(text: str, default: str) -> str:
 
 def rates_at_samples(history: AttitudeHistory) -> Array | None:
     """None unless the rate is known at every sample."""
-    rate = history.channels[RATE].at(history.time_s) if RATE in history.channels else None
-    return rate if rate is not None and np.isfinite(rate).all() else None
+    return history.rate_deg_s if np.isfinite(history.rate_deg_s).all() else None
 
 
 def _header() -> dict[str, str]:

@@ -23,7 +23,7 @@ _STAMP = re.compile(
 )
 _COMPACT = re.compile(r"(\d{7,8})[T_ -]?(\d\d)(\d\d)(\d\d)(?:[.,](\d*))?" + _ZONE)
 _ELAPSED = re.compile(r"T?([-+])?(?:(\d{1,5})(?:[/: ]|D | DAYS?,? ))?(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d*)?)")
-_PLAIN_ISO = r"(?:19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,9})?"
+_PLAIN_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?(Z|[-+]\d\d:\d\d)?"
 _DAY_ZERO = datetime.date(2000, 1, 1)
 
 
@@ -76,15 +76,20 @@ def parse_dates(
 
 def _plain_iso(series: pd.Series, scale: str | None) -> Instants | None:
     """The common case, many times faster."""
-    series = series.str.removesuffix("Z").str.removesuffix("+00:00")
-    if not series.str.fullmatch(_PLAIN_ISO).fillna(False).all():
+    import pyarrow
+
+    if not len(series) or series.hasnans or not (first := re.fullmatch(_PLAIN_ISO, series.iloc[0])):
+        return None
+    if series.str.len().min() < 19:
         return None
     try:
-        labels = series.astype("string[pyarrow]").astype("timestamp[ns][pyarrow]").to_numpy("datetime64[ns]")
-    except ValueError:
+        kind = pyarrow.timestamp("ns", "UTC" if first[1] else None)
+        since_1970 = pyarrow.array(series).cast(kind).cast(pyarrow.int64()).to_numpy()
+    except pyarrow.ArrowInvalid:  # a second 60, or a fault that the slow way will name
         return None
-    days, into_day = np.divmod((labels - np.datetime64(_DAY_ZERO)).astype(np.int64), DAY)
-    return to_tai(days, into_day, scale or "utc")
+    days, into_day = np.divmod(since_1970, DAY)
+    days -= (_DAY_ZERO - datetime.date(1970, 1, 1)).days
+    return to_tai(days, into_day, scale or "utc") if FIRST_DAY <= days.min() <= days.max() <= LAST_DAY else None
 
 
 def _split(text: str) -> tuple[str, int, int, str | None] | None:

@@ -20,7 +20,7 @@ from attitude_ps.errors import InputError, did_you_mean
 from attitude_ps.formats import cells
 from attitude_ps.formats.table_binary import parse_parquet, parse_workbook
 from attitude_ps.formats.table_text import parse_text
-from attitude_ps.formats.text import decode, read_bytes
+from attitude_ps.formats.text import read_bytes
 
 MAX_BYTES = 2_000_000_000
 Column = str | int  # a name, or a position counted from 1
@@ -132,9 +132,8 @@ def read_table(
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel workbook. Save it as .xlsx or CSV.")
     else:
-        text, row_word = decode(path, data, encoding), "line"
-        del data
-        frame, layout, decimal = parse_text(path, text, delimiter, decimal, header_line)
+        frame, layout, decimal = parse_text(path, data, encoding, delimiter, decimal, header_line)
+        row_word = "line"
     if frame.empty:
         raise InputError(f"{path}: holds no rows of data. Check that it is the right file.")
     names = layout.names + [""] * (frame.shape[1] - len(layout.names))

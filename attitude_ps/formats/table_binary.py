@@ -52,7 +52,8 @@ def parse_workbook(path: Path, data: bytes, sheet: str | None, header_line: int 
     if header_line is not None and header_line > len(opening):
         raise InputError(f"{path}: has no header in row {header_line}. Correct header_line.")
     layout = layouts.find_layout(opening, comments, kinds, None if header_line is None else header_line - 1)
-    frame = pd.DataFrame(rows[layout.first_row :], columns=range(width), dtype=object)
+    body = [row + [None] * (width - len(row)) for row in rows[layout.first_row :]]
+    frame = pd.DataFrame(body, columns=range(width), dtype=object)
     frame.index = pd.RangeIndex(layout.first_row + 1, layout.first_row + 1 + len(frame))
     return frame.dropna(how="all").infer_objects(), layout
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from attitude_ps.formats.cells import kind_of, trimmed
 
 SPACES = " "  # as a delimiter: any run of white space
-COMMENT_MARKS = ("#", "%", "//", "!")
+# A spreadsheet's errors begin with # too, and are data.
+COMMENT = r"(?:#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!|#{4,}[,;\t])|%|//|!)"
 _DATE_AND_CLOCK = re.compile(
     r"(?<![^\s])(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d{4}[-/:]\d{3}|\d\d? +[A-Za-z]{3} +\d{4}) +\d\d?:\d\d[\d:.,]*"
     r"(?: [AP]M\b)?(?:Z|[-+]\d\d:?\d\d| UTC\b)?(?![^\s])"
@@ -28,7 +29,7 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENT_MARKS) and not line.lstrip(' \t"').startswith("#N/A")
+    return bool(re.match(rf'[ \t"]*{COMMENT}', line))
 
 
 def quote_moments(text: str) -> str:

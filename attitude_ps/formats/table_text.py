@@ -12,19 +12,19 @@ from attitude_ps.errors import InputError
 from attitude_ps.formats import table_layout as layouts
 from attitude_ps.formats.cells import BLANKS, decimal_marks
 from attitude_ps.formats.table_layout import SPACES, Layout
+from attitude_ps.formats.text import decode, encoding_of
 
 OPENING_LINES = 400
 MAX_COLUMNS = 5000
+_OPENING_BYTES = 2_000_000
 
 
 def parse_text(
-    path: Path, text: str, delimiter: str | None, decimal: str | None, header_line: int | None
+    path: Path, data: bytes, encoding: str | None, delimiter: str | None, decimal: str | None, header_line: int | None
 ) -> tuple[pd.DataFrame, Layout, str | None]:
     """The cells, indexed by line number; the layout; and the decimal mark, if the file shows it."""
-    if "\0" in text:
-        number = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}, line {number}: binary data, not a table in text. Export it again as CSV.")
-    lines = _opening(text, OPENING_LINES + (header_line or 0))
+    data = _as_utf8(path, data, encoding)
+    lines = _opening(data[:_OPENING_BYTES].decode(errors="ignore"), len(data), OPENING_LINES + (header_line or 0))
     if stated := re.fullmatch(r'"?sep=(.)"?\W*', lines[0]):
         delimiter, lines[0] = delimiter or stated[1], ""
     delimiter = delimiter or layouts.find_delimiter(lines)
@@ -39,32 +39,77 @@ def parse_text(
     if header_line is not None and header_line > len(rows):
         raise InputError(f"{path}: has no line {header_line}. Correct header_line.")
     layout = layouts.find_layout(rows, comments, kinds, None if header_line is None else header_line - 1)
-    data = [row for row, comment in list(zip(rows, comments, strict=True))[layout.first_row :] if not comment]
-    if not kinds or not data:
+    sample = [row for row, comment in list(zip(rows, comments, strict=True))[layout.first_row :] if not comment]
+    if not kinds or not sample:
         raise InputError(f"{path}: holds no rows of data. Check that it is the right file.")
-    marks = decimal_marks(cell for row in data[:100] for cell in row)
+    marks = decimal_marks(cell for row in sample[:100] for cell in row)
     decimal = decimal or (marks.pop() if len(marks) == 1 else None)
-    return _parse_body(path, text, layout, delimiter, decimal), layout, decimal
+    frame = _parse_regular(data, layout, delimiter, decimal) if len(data) > _OPENING_BYTES else None
+    return _parse_body(path, data, layout, delimiter, decimal) if frame is None else frame, layout, decimal
 
 
-def _opening(text: str, count: int) -> list[str]:
+def _as_utf8(path: Path, data: bytes, encoding: str | None) -> bytes:
+    """With Unix line ends, and without a copy where the bytes are so already."""
+    if encoding or not data.isascii() or b"\r" in data or encoding_of(data) != "utf-8":
+        data = decode(path, data, encoding).encode(errors="replace")
+    if b"\0" in data:
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise InputError(f"{path}, line {line}: binary data, not a table in text. Export it again as CSV.")
+    return data
+
+
+def _start_of_line(data: bytes, index: int) -> int:
+    start = 0
+    for _ in range(index):
+        start = data.index(b"\n", start) + 1
+    return start
+
+
+def _parse_regular(data: bytes, layout: Layout, delimiter: str, decimal: str | None) -> pd.DataFrame | None:
+    """A large table in half the time and memory, or None if any row is out of the ordinary."""
+    import pyarrow
+    from pyarrow import csv
+
+    start = _start_of_line(data, layout.first_row)
+    if (
+        delimiter == SPACES
+        or decimal == ","
+        or data.find(b"#", start) >= 0
+        or len(layout.names) not in (0, len(layout.kinds))
+    ):
+        return None
+    types = {str(i): pyarrow.float64() if kind == "number" else pyarrow.string() for i, kind in enumerate(layout.kinds)}
+    try:
+        frame = csv.read_csv(
+            pyarrow.BufferReader(pyarrow.py_buffer(data).slice(start)),
+            csv.ReadOptions(column_names=list(types), use_threads=False),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=types, null_values=list(BLANKS), strings_can_be_null=True),
+            pyarrow.system_memory_pool(),
+        ).to_pandas(memory_pool=pyarrow.system_memory_pool(), split_blocks=True, self_destruct=True)
+    except pyarrow.ArrowInvalid:
+        return None
+    frame.index = pd.RangeIndex(layout.first_row + 1, layout.first_row + 1 + len(frame))
+    return frame.dropna(how="all") if frame.iloc[:, 0].hasnans else frame
+
+
+def _opening(text: str, whole_bytes: int, count: int) -> list[str]:
     """The first lines, and more of them while a long preamble lasts."""
-    head = text[:4_000_000].split("\n", 50 * count)
-    if len(head) > 50 * count or (len(text) > 4_000_000 and len(head) > 1):
+    head = text.split("\n", 50 * count)
+    if len(head) > 50 * count or (whole_bytes > _OPENING_BYTES and len(head) > 1):
         head.pop()
     starts = (index for index, line in enumerate(head) if re.match(r"[\s\"']*[-+.]?\d", line))
     return head[: next(starts, 0) + count]
 
 
-def _parse_body(path: Path, text: str, layout: Layout, delimiter: str, decimal: str | None) -> pd.DataFrame:
-    body = (layouts.quote_moments(text) if delimiter == SPACES and ":" in text else text).encode()
-    start = 0
-    for _ in range(layout.first_row):
-        start = body.index(b"\n", start) + 1
+def _parse_body(path: Path, body: bytes, layout: Layout, delimiter: str, decimal: str | None) -> pd.DataFrame:
+    if delimiter == SPACES and b":" in body:
+        body = layouts.quote_moments(body.decode()).encode()
+    start = _start_of_line(body, layout.first_row)
     header = body[:start].split(b"\n")[layout.header].strip() if layout.header is not None else b""
     body = body[start:].rstrip(b"\x1a")
-    if any(mark.encode() in body for mark in layouts.COMMENT_MARKS):
-        body = re.sub(rb"(?m)^[ \t]*(?:#(?!N/A)|%|//|!).*$", b"", body)
+    if any(mark in body for mark in b"#%/!"):
+        body = re.sub(rf"(?m)^[ \t]*{layouts.COMMENT}.*$".encode(), b"", body)
     if header and header in body:  # exports joined end to end
         body = re.sub(rb"(?m)^(?:\xef\xbb\xbf)? *" + re.escape(header) + rb"\s*?$", b"", body)
     body = _without_footer(body, layout, delimiter)

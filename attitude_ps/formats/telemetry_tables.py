@@ -164,7 +164,8 @@ class TableReader:
         on_change = self.spec.on_change if spec.on_change is None else spec.on_change
         if share_times(parts) and not on_change:
             time_s, values = parts[0][0], np.column_stack([values for _, values in parts])
-            blank = np.isnan(values)
+            if not (blank := np.isnan(values)).any():
+                return Channel(time_s, values), has_unit
             if blank.any(axis=1).sum() <= len(values) / 2 or not (blank.any(axis=1) ^ blank.all(axis=1)).any():
                 # Where most rows are blank, they belong to faster channels and nothing is missing.
                 kept = ~blank.all(axis=1) if 0.3 < blank.all(axis=1).mean() < 1 else slice(None)

@@ -18,7 +18,8 @@ SCALES = ("utc", *_BEHIND_TAI)
 
 def _leap_offset(days: Instants) -> Instants:
     """TAI − UTC at the start of each day."""
-    distinct, index = np.unique(days, return_inverse=True)
+    first = int(days.min(initial=LAST_DAY))
+    distinct, index = np.arange(first, days.max(initial=first) + 1), days - first
     year, month, day, _ = erfa.jd2cal(2451544.5, distinct.astype(float))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", erfa.ErfaWarning)  # of years past its table, where the last offset holds

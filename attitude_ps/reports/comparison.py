@@ -103,9 +103,10 @@ def _draw(
     style: dict[str, Any] = {"linewidth": 4.5, "alpha": 0.28} if predicted else {"linewidth": 1.0}
     if not predicted and len(time_s) < 80:
         style["marker"] = "."
-    time_s = np.insert(time_s, breaks, time_s[breaks])
+    if len(breaks):
+        time_s, values = np.insert(time_s, breaks, time_s[breaks]), np.insert(values, breaks, np.nan, axis=0)
     for index, label in enumerate(labels):
-        line = thinned(time_s, np.insert(values[:, index], breaks, np.nan))
+        line = thinned(time_s, values[:, index], bins=800)
         axes.plot(
             *line, color=COLOURS[index % len(COLOURS)], label=None if predicted else label.strip() or None, **style
         )

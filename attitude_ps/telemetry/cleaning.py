@@ -52,13 +52,18 @@ def usual_max_gap_s(time_s: Array) -> float:
     return float(f"{6 * np.quantile(steps, 0.9, method='lower'):.2g}") if len(steps) >= 5 else np.inf
 
 
+def _taken(values: Array, rows: NDArray[np.intp]) -> Array:
+    """Without a copy where that is all rows in their order, as in most files."""
+    return values if len(rows) == len(values) and (rows[1:] > rows[:-1]).all() else values.take(rows, axis=0)
+
+
 def _six_updates_s(time_s: Array, values: Array) -> float:
     return usual_max_gap_s(time_s[1:][(values[1:] != values[:-1]).any(axis=1)])
 
 
 def ordered(time_s: Array, values: Array, counts: Counter[str], segment: NDArray | None = None) -> NDArray[np.intp]:
     """The rows to keep, in order of time: complete ones, and the first of any that share a time and a segment."""
-    rows = np.flatnonzero(np.isfinite(time_s) & np.isfinite(values).all(axis=1))
+    rows = np.flatnonzero(np.isfinite(time_s) & np.isfinite(np.einsum("ij->i", values)))
     counts["missing"] += len(time_s) - len(rows)
     counts["unsorted"] += (backward := int(np.sum(np.diff(time_s[rows]) < 0)))
     if backward:
@@ -82,11 +87,11 @@ def clean(raw: AttitudeHistory, *, max_gap_s: float | None = None, measured: boo
             channels[name] = cleaned
     segment = np.append(0, np.cumsum(~raw.joined))
     rows, gap_s = _sound_rows(raw, segment, max_gap_s, counts)
-    if measured and (copies := faults.carried_forward(raw.time_s[rows], raw.quaternion_xyzw[rows])).any():
+    if measured and (copies := faults.carried_forward(raw.time_s[rows], _taken(raw.quaternion_xyzw, rows))).any():
         counts["carried_forward"] += int(copies.sum())
         rows = rows[~copies]
         gap_s = max_gap_s or max(gap_s, _six_updates_s(raw.time_s[rows], raw.quaternion_xyzw[rows]))
-    time_s, q, segment = raw.time_s[rows], raw.quaternion_xyzw[rows], segment[rows]
+    time_s, q, segment = raw.time_s[rows], _taken(raw.quaternion_xyzw, rows), segment[rows]
     norm = quaternions.length(q)[:, None]
     q = q / np.where(np.abs(norm - 1) < 1e-15, 1.0, norm)
 
@@ -133,7 +138,7 @@ def _sound_rows(
     counts["zero_quaternions"] += int(np.sum(norm == 0))
     counts["not_unit"] += int(np.sum(off & (norm != 0)))
     rows = np.flatnonzero(~off)
-    rows = rows[ordered(raw.time_s[rows], raw.quaternion_xyzw[rows], counts, segment[rows])]
+    rows = rows[ordered(raw.time_s[rows], _taken(raw.quaternion_xyzw, rows), counts, segment[rows])]
     if counts["not_unit"] > len(rows):
         raise InputError(
             f"most quaternions have a length near {np.median(norm[off & (norm != 0)]):.6g}, not 1. "
@@ -151,7 +156,7 @@ def _clean_channel(
     rows = ordered(raw.time_s, raw.values, counts)
     time_s = raw.time_s[rows]
     # A channel that is sampled more slowly than the stated gap is not all gaps.
-    channel = Channel(time_s, raw.values[rows], max(max_gap_s or 0.0, usual_max_gap_s(time_s)))
+    channel = Channel(time_s, _taken(raw.values, rows), max(max_gap_s or 0.0, usual_max_gap_s(time_s)))
     if measured and (spikes := faults.channel_spikes(channel)).any():
         counts["spikes"] = int(spikes.sum())
         channel = Channel(time_s[~spikes], channel.values[~spikes], channel.max_gap_s)

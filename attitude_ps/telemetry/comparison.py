@@ -51,11 +51,11 @@ class Residual:
 
     @property
     def rms(self) -> list[float]:
-        return np.sqrt(np.mean(self.values**2, axis=0)).tolist()
+        return np.sqrt(np.einsum("ij,ij->j", self.values, self.values) / len(self.values)).tolist()
 
     @property
     def largest(self) -> list[float]:
-        return np.abs(self.values).max(axis=0).tolist()
+        return [float(np.abs(column).max()) for column in self.values.T]
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,13 +186,13 @@ def _clocks(
 def _within(prediction: AttitudeHistory, time_s: Array, shift_s: float) -> list[slice]:
     """The rows within the prediction's span, in pieces that keep the working arrays small."""
     low, high = np.searchsorted(time_s, prediction.time_s[[0, -1]] + shift_s + [-1e-6, 1e-6])
-    return [slice(first, min(first + 100_000, high)) for first in range(low, high + 1, 100_000)]
+    return [slice(first, min(first + 20_000, high)) for first in range(low, high + 1, 20_000)]
 
 
 def _known(pieces: list[tuple[Array, Array]]) -> Residual:
     time_s, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
     known = np.isfinite(values[:, 0])
-    return Residual(time_s[known], values[known])
+    return Residual(time_s, values) if known.all() else Residual(time_s[known], values[known])
 
 
 def _attitude_error(prediction: AttitudeHistory, telemetry: AttitudeHistory, shift_s: float) -> Residual:
@@ -249,7 +249,7 @@ def _coverage(prediction: AttitudeHistory, telemetry: AttitudeHistory, shift_s: 
 
 def ends_at_rest(prediction: AttitudeHistory) -> bool:
     if RATE in prediction.channels:
-        speed, share = quaternions.length(prediction.channels[RATE].at(prediction.time_s)), 0.03
+        speed, share = quaternions.length(prediction.rate_deg_s), 0.03
     else:
         q = prediction.quaternion_xyzw
         speed, share = quaternions.angle_deg(q[:-1], q[1:]) / np.maximum(np.diff(prediction.time_s), 1e-9), 0.1

@@ -31,13 +31,14 @@ def _windows(time_s: Array, q: Array, gyro: Channel) -> tuple[Array, Array, Arra
     """Attitude, mean rate from the attitudes and mean gyro rate, over windows long enough to rise above the noise."""
     rate = gyro.at(time_s)
     known = np.isfinite(rate[:, 0])
-    time_s, q, rate = time_s[known], q[known], rate[known]
+    if not known.all():
+        time_s, q, rate = time_s[known], q[known], rate[known]
     if len(time_s) < 5:
         return None
     period_s = float(np.median(np.diff(time_s)))
     step_deg = float(np.quantile(quaternions.length(rate), 0.995)) * period_s
     stride = int(np.clip(3 / max(step_deg, 1e-12), 1, max(len(time_s) // 20, 1)))
-    first = np.arange(0, len(time_s) - stride, max(stride // 2, 1))
+    first = np.arange(0, len(time_s) - stride, max(stride // 2, 1 + len(time_s) // 100_000))
     span_s = time_s[first + stride] - time_s[first]
     swept = cumulative_trapezoid(rate, time_s, axis=0, initial=0)
     turned = swept[first + stride] - swept[first]

@@ -39,7 +39,7 @@ def _rows_in(count: int, starts: NDArray[np.intp], ends: NDArray[np.intp]) -> Fl
 def carried_forward(time_s: Array, values: Array) -> Flags:
     """Copies of a slow channel's last value, which an export has put in the rows of faster channels."""
     flags = np.zeros(len(time_s), dtype=bool)
-    changes = np.flatnonzero((values[1:] != values[:-1]).any(axis=1)) + 1
+    changes = np.flatnonzero(quaternions.length(np.diff(values, axis=0))) + 1
     if len(changes) < 10 or np.mean(np.diff(changes) == 1) > 0.05:
         return flags
     between_s = np.diff(time_s[changes])
@@ -54,7 +54,7 @@ def carried_forward(time_s: Array, values: Array) -> Flags:
 
 def resets(steps: Steps) -> Flags:
     """Exact identities that the attitude jumps to and from, as a restarted estimator gives."""
-    starts, ends = runs((steps.q[:, :3] == 0).all(axis=1))
+    starts, ends = runs(quaternions.length(steps.q[:, :3]) == 0)
     if not len(starts):
         return np.zeros(len(steps.q), dtype=bool)
     speed = steps.size_deg / steps.span_s

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,10 +29,17 @@ class Channel:
     values: Array
     max_gap_s: float = math.inf
 
+    @cached_property
+    def joined(self) -> NDArray[np.bool_]:
+        return np.diff(self.time_s) <= self.max_gap_s
+
     def at(self, time_s: ArrayLike) -> Array:
         """Linear between samples. NaN outside them and inside gaps."""
-        before, after, fraction = bracket(self.time_s, time_s, np.diff(self.time_s) <= self.max_gap_s)
-        return self.values[before] + fraction[:, None] * (self.values[after] - self.values[before])
+        if np.array_equal(time_s, self.time_s):
+            return self.values
+        before, after, fraction = bracket(self.time_s, time_s, self.joined)
+        first = self.values[before]
+        return first + fraction[:, None] * (self.values[after] - first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +64,17 @@ class AttitudeHistory:
                 "An attitude history needs one quaternion of four numbers for each time, and a time or more."
             )
 
-    @property
+    @cached_property
     def joined(self) -> NDArray[np.bool_]:
         """For each pair of neighbouring samples, whether the attitude between them may be interpolated."""
         joined = np.ones(len(self.time_s) - 1, dtype=bool)
         joined[np.array(self.arc_starts, dtype=int) - 1] = False
         return joined
+
+    @cached_property
+    def rate_deg_s(self) -> Array:
+        """The rate at each attitude sample, NaN where there is none."""
+        return self.channels[RATE].at(self.time_s) if RATE in self.channels else np.full((len(self.time_s), 3), np.nan)
 
     @property
     def arcs(self) -> list[slice]:
@@ -92,8 +105,8 @@ class AttitudeHistory:
 
     def _bend(self, before: NDArray[np.intp], after: NDArray[np.intp], turn: Array, u: Array) -> Array:
         """What a cubic through the rates adds to the shortest arc, wherever those rates agree with the turn."""
-        rate, span_s = self.channels[RATE], (self.time_s[after] - self.time_s[before])[:, None]
-        first, last = rate.at(self.time_s[before]) * span_s, rate.at(self.time_s[after]) * span_s
+        span_s = (self.time_s[after] - self.time_s[before])[:, None]
+        first, last = self.rate_deg_s[before] * span_s, self.rate_deg_s[after] * span_s
         last += np.cross(np.radians(turn), last) / 2
         agree = quaternions.length((first + last) / 2 - turn) < 0.2 * quaternions.length(turn)
         return np.where(agree[:, None], (1 - u) * (first - turn) - u * (last - turn), 0.0)
@@ -107,7 +120,7 @@ def bracket(
     before = np.maximum(np.searchsorted(samples_s, time_s + _SAME_INSTANT_S, side="right") - 1, 0)
     after = np.minimum(before + 1, len(samples_s) - 1)
     past_s = time_s - samples_s[before]
-    inside = np.append(joined, False)[before] & (past_s > 0)
+    inside = (joined[after - 1] if len(joined) else False) & (after > before) & (past_s > 0)
     fraction = past_s / np.where(inside, samples_s[after] - samples_s[before], 1.0)
     return before, after, np.where(inside, fraction, np.where(np.abs(past_s) <= _SAME_INSTANT_S, 0.0, np.nan))
 

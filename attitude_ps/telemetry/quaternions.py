@@ -45,7 +45,9 @@ def from_turn(vector_deg: Array) -> Array:
 
 def noise_deg(q: Array) -> float:
     """The scatter of single samples: white noise from third differences, or the step of a rounded signal."""
-    steps = turn_deg(q[:-1][:200_000], q[1:][:200_000])
+    if len(q) > 50_000:  # fifty stretches stand for a long record
+        q = q[(np.linspace(0, len(q) - 1000, 50).astype(int)[:, None] + np.arange(1000)).ravel()]
+    steps = turn_deg(q[:-1], q[1:])
     if len(steps) < 12:
         return 0.0
     white = float(np.median(length(np.diff(steps, 2, axis=0)))) / np.sqrt(20)

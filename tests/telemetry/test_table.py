@@ -40,6 +40,7 @@ def test_ordinary_files_read_like_a_clean_one(tmp_path, spelling):
     [
         ("a,b\n1,2\n3,oops\n5,6\n", "line 3: 'oops'"),
         ("a,b\n1,oops\n3,4\n5,6\n", "line 2: 'oops'"),
+        ("b,a\n1,2\n#DIV/0!,4\n5,6\n", "line 3: '#DIV/0!'"),
         ("a,b\n1,2\n\n3,\n5,6\n", "line 4: column 'b' has no finite"),
         ("a,b\n1,2\n3,4,5,6\n5,6\n", "line 3: too many"),
         ("a,b\n1,2,3,4\n3,4\n5,6\n", "line 2: .* cells"),
@@ -67,3 +68,19 @@ def test_parquet_and_workbooks_hold_the_same_table(tmp_path):
         table = read_table(tmp_path / name)
         assert table.texts("name") == ["a", "b", "c"]
         np.testing.assert_allclose(table.numbers("RA (deg)"), frame["ra_deg"], rtol=1e-14)
+
+
+def test_a_workbook_with_an_empty_row_and_an_empty_column(tmp_path):
+    pd.DataFrame({"a": [1, None, 3], "b": [4, None, 6], "c": None}).to_excel(tmp_path / "t.xlsx", index=False)
+    table = read_table(tmp_path / "t.xlsx")
+    assert (table.numbers("b").tolist(), table.place(1)[-5:]) == ([4, 6], "row 4")
+
+
+@pytest.mark.parametrize("oddity", ["", "\n", "# note\n", "a,b\n"])
+def test_a_large_table_reads_the_same_and_keeps_its_line_numbers(tmp_path, oddity):
+    rows = "".join(f"{row},0.12345678901234\n" for row in range(60_000))
+    (tmp_path / "t.csv").write_text(f"Title\na,b\n{rows}{oddity}{rows}7,n/a\n")
+    table = read_table(tmp_path / "t.csv")
+    assert table.numbers("a").tolist() == [*range(60_000), *range(60_000), 7]
+    with pytest.raises(InputError, match=f"line {120_003 + bool(oddity)}: column 'b'"):
+        table.numbers("b")
