@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Literal
 
 from attitude_ps import ps
@@ -16,7 +17,11 @@ from attitude_ps.spacecraft.settings import Search
 Progress = Callable[[str], None]
 Accuracy = Literal["rough", "close", "final"]
 
-_TOLERANCES = {"rough": 1e-4, "close": 1e-6, "final": 1e-8}
+_SOLVERS = {
+    "rough": ps.Riccati(1e-4, rescue=False),
+    "close": ps.Riccati(1e-5, rescue=False, options={"mu_init": 1e-4, "bound_push": 1e-3}),
+    "final": ps.Riccati(1e-5, options={"constr_viol_tol": 1e-9, "mu_init": 1e-6, "bound_push": 1e-5}),
+}
 ROUGH_ITERATIONS = 200
 
 log = logging.getLogger("attitude_ps")
@@ -42,14 +47,14 @@ class Budget:
         values: Mapping[Expression, float] | None = None,
     ) -> ps.Solution | None:
         """A solution, or None if the solver finds none."""
-        started = time.monotonic()
+        started, cpu = time.monotonic(), time.thread_time()
         if started > self.deadline:
             raise PlanningError(
                 f"No plan was verified within the time budget of {self.settings.time_budget_s:g} s. "
                 "Raise solver.time_budget_s, or lower solver.starts."
             )
         most = min(self.settings.max_iterations, ROUGH_ITERATIONS if accuracy == "rough" else 10**6)
-        solver = ps.Ipopt(_TOLERANCES[accuracy], most, "casadi")
+        solver = replace(_SOLVERS[accuracy], max_iterations=most)
         left = self.deadline - started
         try:
             found = ps.solve(
@@ -57,8 +62,8 @@ class Budget:
             )
         except ps.SolveError as error:
             self.obstacle = str(error).split(".")[0].removeprefix("No solution: ")
-            log.debug("  %s on %s, in %.2f s", self.obstacle, mesh, time.monotonic() - started)
+            log.debug("  %s on %s, in %.2f s", self.obstacle, mesh, time.thread_time() - cpu)
             return self.solve(slew, guess, mesh, accuracy) if time.monotonic() > self.deadline else None
-        cost, seconds = found.cost * slew.objective_size, time.monotonic() - started
+        cost, seconds = found.cost * slew.objective_size, time.thread_time() - cpu
         log.debug("  %.7g on %s, in %d iterations and %.2f s", cost, mesh, found.iterations, seconds)
         return found

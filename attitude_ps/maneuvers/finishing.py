@@ -42,6 +42,7 @@ class Finisher:
         self.knots = used_knots(candidate)
         self.degrees = np.zeros(0, int)
         self.checker: Checker | None = None
+        self.free, self.strictness = not self.period_s, 1.0
 
     def run(self) -> Checkout | None:
         solution = self._hold() if self.period_s else self._solve(self.candidate.solution, fresh=True)
@@ -65,7 +66,11 @@ class Finisher:
     def _solve(self, guess: ps.Solution, fresh: bool = False) -> ps.Solution | None:
         if fresh:
             self.degrees = np.full(len(self.knots) - 1, self.scenario.solver.degree or DEGREE)
-        return self.budget.solve(self.slew, guess, ps.Mesh(self.knots, self.degrees), "final", self.values)
+        mesh = self.slew.mesh(self.knots, self.degrees, self.free, self.strictness)
+        solution = self.budget.solve(self.slew, guess, mesh, "final", self.values)
+        if solution and self.free:
+            self.knots = solution.knots()
+        return solution
 
     def _hold(self, too_long: ps.Solution | None = None) -> ps.Solution | None:
         """Solve with constant commands between knots that lie on the periods, in as few periods as will do."""
@@ -114,7 +119,9 @@ class Finisher:
         rough = np.abs(misses).max() > 1e-4
         if (rough or max(over.values(), default=0) > SMALL_EXCESS) and self._add_nodes(checkout, rough):
             self.values |= dict.fromkeys(self.slew.aims, 0.0)
+            self.strictness *= 5
             return True
+        self.free = False
         for aim, miss in zip(self.slew.aims, misses, strict=True):
             self.values[aim] = self.values.get(aim, 0.0) - miss
         for limit, _ in self.slew.bounded:

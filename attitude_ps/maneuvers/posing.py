@@ -25,7 +25,8 @@ EFFORT_WEIGHT = 1e-4
 NULL_WEIGHT = 1e-4
 JUMP_WEIGHT = 1.0
 STRETCH = (0.0, 2.0)  # of a segment in one solve, so that none grows too long for its polynomials
-CORRIDOR = 3e-4  # of the rate, by which an eigenaxis slew may stray from its axis
+# The share of its rate by which an eigenaxis slew may stray from its axis. Steps in the commands need more room.
+CORRIDOR = {"linear": 3e-4, "constant": 1e-2}
 ELASTIC_HEADROOM = 1e4
 
 
@@ -122,7 +123,8 @@ class Slew:
 
     def _keep_to(self, turn_rad: Array) -> None:
         stray = ca.DM(rotations.across(turn_rad)) @ self.motion.rate_rad_s / self.pace.rate_rad_s
-        self.phase.path(stray, lower=-CORRIDOR, upper=CORRIDOR, scale=30 * CORRIDOR, between_nodes=True)
+        width = CORRIDOR[self.variant.hold]
+        self.phase.path(stray, lower=-width, upper=width, scale=30 * width, between_nodes=True)
 
     def _aim(self) -> None:
         """Each end condition has a constant offset, with which a flown miss is aimed off."""

@@ -13,7 +13,7 @@ from attitude_ps.maneuvers.search import Candidate
 from attitude_ps.maneuvers.sketches import Route, short_turn, timing
 
 DEGREE = 3
-STRETCH = (0.0, 2.0)  # of a segment in one solve, so that none grows too long for its polynomials
+LENIENCE = 0.1  # towards jumps, while the knots are still finding their places
 MAX_SEGMENTS = 48
 MAX_ROUNDS = 3
 WORTH_MORE = 4e-4  # the relative gain in the last round for which another is tried
@@ -21,7 +21,7 @@ WORTH_MORE = 4e-4  # the relative gain in the last round for which another is tr
 
 def _solve(slew: Slew, guess: ps.Guess | ps.Solution, knots: Array, budget: Budget) -> Candidate | None:
     degree = slew.scenario.solver.degree or DEGREE
-    solution = budget.solve(slew, guess, ps.Mesh(knots, degree, free=True, stretch=STRETCH), "close")
+    solution = budget.solve(slew, guess, slew.mesh(knots, degree, free=True, strictness=LENIENCE), "close")
     return Candidate(slew, solution) if solution else None
 
 
