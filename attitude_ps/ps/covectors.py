@@ -50,6 +50,7 @@ class PhaseResult:
             control_bounds=bounds_of(phase._controls),
             costates=self.covectors[:, self.states],
             hamiltonian=np.sum((self.covectors * self.outputs)[:, self.flows], axis=1),
+            turns=layout.turns,
             infinite=layout.infinite,
         )
 
@@ -67,6 +68,17 @@ class PhaseResult:
         """Of each state and control. One that stays at zero takes a share of the size that the solver gave it."""
         given = np.array([self._sizes[self.layout.unknowns_of(name)[0]] for name in self.history.names])
         return np.maximum(np.abs(self.history.values).max(axis=0), 1e-3 * given)
+
+    @cached_property
+    def path_sizes(self) -> Array:
+        """Of each path function: the change that its variables can make in it."""
+        rows, columns = self.derivatives.jacobian_pattern
+        steep = np.abs(Mapped(self.derivatives.jacobian, len(self.inputs))(self.inputs).reshape(len(self.inputs), -1))
+        sizes = np.r_[self.sizes, np.zeros(self.derivatives.inputs - len(self.sizes))]
+        changes = np.nan_to_num(steep, posinf=0.0).mean(axis=0) * sizes[columns]
+        reach = np.bincount(rows, changes, self.derivatives.outputs)[self.paths]
+        values = np.abs(self.outputs[:, self.paths]).max(axis=0)
+        return np.maximum(np.where(values > 1e-3 * reach, values, reach), 1e-300)
 
     @cached_property
     def densities(self) -> Array:
@@ -108,11 +120,11 @@ class PhaseResult:
 
     def multipliers(self, bound_multipliers: Array) -> dict[str, Multiplier]:
         """μ of each path constraint and of the bounds of each variable, by name."""
-        phase, history = self.layout.phase, self.history
+        layout, phase, history = self.layout, self.layout.phase, self.history
         of_states = self.state_masses(bound_multipliers) / self.durations[:, None]
         found = {state.name: self._with_impulses(of_states[:, [i]]) for i, state in enumerate(phase._states)}
         for i, control in enumerate(phase._controls, history.state_count):
-            bounded = np.isfinite(control.bounds).any()
+            bounded = np.isfinite(layout.control_bounds[:, i - history.state_count]).any()
             found[control.name] = Multiplier(-self.gradient[:, [i]] * bounded, np.zeros((len(history.knots), 1)))
         start = self.paths.start
         for path in phase._paths:

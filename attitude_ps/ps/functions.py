@@ -96,6 +96,11 @@ class Functions:
         return built
 
     @classmethod
+    def share(cls, problem: Problem, twin: Problem) -> None:
+        """Let a copy that differs only in its bounds use the same functions."""
+        _BUILT[twin] = cls.of(problem)
+
+    @classmethod
     def _build(cls, problem: Problem) -> Functions:
         if not problem._phases or problem._cost is None:
             raise ProblemError("The problem needs a phase and a cost. Call problem.phase and problem.minimize.")
@@ -106,6 +111,10 @@ class Functions:
         outputs = column([*(constraint.expression for constraint in problem._constraints), problem._cost])
         remedy = "Wrap it in phase.initial, phase.final or phase.integral, or bound it with phase.path."
         _require_known("The cost and the endpoint constraints", outputs, inputs, remedy)
+        for phase in problem._phases:
+            within = [*phase._rates.values(), *(f for _, f in phase._integrals), *(c.expression for c in phase._paths)]
+            if phase._infinite and ca.depends_on(column([outputs, *within]), phase.end_time):
+                raise ProblemError(f"{phase.name} has no end, so nothing can depend on its end time. Use an integral.")
         slopes = [ca.jacobian(outputs, integral) for integral in integrals]
         gains = [ca.evalf(slope).full().ravel() if slope.is_constant() else None for slope in slopes]
         nodes = [NodeFunctions.of(phase, parameters) for phase in problem._phases]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -20,21 +20,40 @@ class Source(Protocol):
     @property
     def span(self) -> tuple[float, float]: ...
 
+    @property
+    def infinite(self) -> bool:
+        """Whether its shares are those of the bilinear map."""
+
     def sample(self, shares: Array) -> dict[str, Array]:
         """The variables at these shares of the way through the phase."""
 
 
 class Guess:
-    """Values of some states and controls at rising times, joined by straight lines. Keys are symbols or names."""
+    """Values of some states and controls at rising times, joined by straight lines.
 
-    def __init__(self, times: ArrayLike, values: Mapping[Expression, ArrayLike] | None = None) -> None:
+    Keys are symbols or names. A value is one number, one for each time, or a function of one time.
+    """
+
+    infinite = False
+
+    def __init__(
+        self, times: ArrayLike, values: Mapping[Expression, ArrayLike | Callable[[float], float]] | None = None
+    ) -> None:
         self._times = np.asarray(times, float)
-        if self._times.ndim != 1 or len(self._times) < 2 or np.any(np.diff(self._times) < 0):
-            raise ProblemError("A guess needs two or more times that do not fall.")
+        if (
+            self._times.ndim != 1
+            or len(self._times) < 2
+            or not np.all(np.isfinite(self._times))
+            or np.any(np.diff(self._times) < 0)
+        ):
+            raise ProblemError("A guess needs two or more finite times that do not fall.")
+        given = {str(key): value for key, value in (values or {}).items()}
+        self._functions = {name: value for name, value in given.items() if callable(value)}
         try:
             self._values = {
-                str(key): np.broadcast_to(np.asarray(value, float), self._times.shape)
-                for key, value in (values or {}).items()
+                name: np.broadcast_to(np.asarray(value, float), self._times.shape)
+                for name, value in given.items()
+                if not callable(value)
             }
         except ValueError as error:
             raise ProblemError("A guess needs one number for each variable, or one for each time.") from error
@@ -45,7 +64,8 @@ class Guess:
 
     def sample(self, shares: Array) -> dict[str, Array]:
         times = self.span[0] + shares * (self.span[1] - self.span[0])
-        return {name: np.interp(times, self._times, values) for name, values in self._values.items()}
+        called = {name: np.array([function(t) for t in times], float) for name, function in self._functions.items()}
+        return called | {name: np.interp(times, self._times, values) for name, values in self._values.items()}
 
 
 def plain_value(bounds: tuple[float, float]) -> float:
@@ -56,7 +76,7 @@ def plain_value(bounds: tuple[float, float]) -> float:
 
 def plain_span(phase: Phase) -> tuple[float, float]:
     start = plain_value(phase._start)
-    lower, upper = max(phase._end[0], start), phase._end[1]
+    lower, upper = start if phase._infinite else max(phase._end[0], start), phase._end[1]
     return start, (lower + upper) / 2 if math.isfinite(upper) else lower + 1.0
 
 

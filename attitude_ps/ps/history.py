@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from attitude_ps.arrays import Array
+from attitude_ps.ps.angles import confined
 from attitude_ps.ps.grids import Grid
 from attitude_ps.ps.program import Index
 
@@ -32,6 +33,7 @@ class PhaseHistory:
     control_bounds: Array
     costates: Array
     hamiltonian: Array
+    turns: Array  # the period of each control that is an angle, or else 0
     infinite: bool = False
 
     @property
@@ -111,7 +113,7 @@ class PhaseHistory:
     def at(self, segments: Index, taus: Array) -> Array:
         """States and controls. A control is kept within its bounds, which its polynomial may overshoot."""
         values = self.interpolate(self.values, segments, taus)
-        values[:, self.state_count :] = np.clip(values[:, self.state_count :], *self.control_bounds)
+        values[:, self.state_count :] = confined(values[:, self.state_count :], self.control_bounds, self.turns)
         return values
 
     def sample(self, shares: Array) -> dict[str, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,13 +10,15 @@ import numpy as np
 
 from attitude_ps.arrays import Array
 from attitude_ps.ps.builder import Entries, Ledger
+from attitude_ps.ps.failures import ProblemError
 from attitude_ps.ps.functions import Derivatives
-from attitude_ps.ps.grids import Grid, legendre_lobatto
+from attitude_ps.ps.grids import Grid
 from attitude_ps.ps.guess import Source, histories
 from attitude_ps.ps.mesh import Mesh
+from attitude_ps.ps.method import Method
 from attitude_ps.ps.problem import Hold, Phase, Variable
 from attitude_ps.ps.program import Index
-from attitude_ps.ps.schemes import Scheme, galerkin, tidy
+from attitude_ps.ps.schemes import Scheme, tidy
 
 INSIDE = 1 - 1e-9  # a guess is sampled just inside a segment, to take the right side of a jump
 
@@ -44,15 +47,28 @@ class Segment:
 
 
 class PhaseLayout:
-    def __init__(self, phase: Phase, mesh: Mesh, span: tuple[float, float], unknowns: Ledger, rows: Ledger) -> None:
+    def __init__(
+        self,
+        phase: Phase,
+        mesh: Mesh,
+        span: tuple[float, float],
+        unknowns: Ledger,
+        rows: Ledger,
+        method: Method,
+        turns: Mapping[str, float],
+    ) -> None:
         self.phase, self.mesh, self.span = phase, mesh, span
-        self.infinite = phase._end[0] == np.inf
+        self.infinite = phase._infinite
+        self.schemes = {degree: method.scheme(phase, int(degree)) for degree in set(mesh.degrees.tolist())}
         self.variable_count = len(phase._states) + len(phase._controls)
+        self.turns = np.array([turns.get(control.name, 0.0) for control in phase._controls])
+        self.control_bounds = np.where(self.turns, [[-np.inf], [np.inf]], bounds_of(phase._controls))
         self.held: dict[Hold, list[int]] = {}
         for i, control in enumerate(phase._controls):
             self.held.setdefault(control.hold, []).append(i)
         self.path_lower = np.concatenate([[], *(path.lower for path in phase._paths)])
         self.path_upper = np.concatenate([[], *(path.upper for path in phase._paths)])
+        self.path_names = [f"{path.name} [{i}]" for path in phase._paths for i in range(len(path.lower))]
         self.between = np.array([path.between_nodes for path in phase._paths for _ in path.lower], bool)
         self._lay_clock(unknowns, rows)
         self._lay_segments(unknowns, rows)
@@ -63,10 +79,15 @@ class PhaseLayout:
         self.anchors = mesh.knots[np.r_[True, mesh.free, True]]
         spans = len(self.anchors) - 1
         inner = [(-np.inf, np.inf)] * (spans - 1)
-        self.times = unknowns.take((spans + 1,), *np.transpose([phase._start, *inner, phase._end]))
+        end = (-np.inf, np.inf) if self.infinite else phase._end
+        self.times = unknowns.take((spans + 1,), *np.transpose([phase._start, *inner, end]))
         guessed = np.diff(self.anchors) * (self.span[1] - self.span[0])
-        rigid = spans == 1 and phase._start[0] == phase._start[1] and phase._end[0] == phase._end[1]
-        if rigid:
+        rigid = spans == 1 and phase._start[0] == phase._start[1] and end[0] == end[1]
+        if self.infinite:  # its one length is the time that the bilinear map puts half way
+            if spans > 1:
+                raise ProblemError(f"{phase.name} has no end, so its knots cannot be free. Put a phase before it.")
+            lower = upper = guessed
+        elif rigid:
             lower = upper = np.array([phase._end[0] - phase._start[0]])
         else:
             lower, upper = np.outer(mesh.stretch if spans > 1 else (0.0, np.inf), guessed)
@@ -76,23 +97,24 @@ class PhaseLayout:
     def _lay_segments(self, unknowns: Ledger, rows: Ledger) -> None:
         states, controls = self.phase._states, self.phase._controls
         state_bounds = bounds_of(states)
-        control_bounds = {hold: bounds_of([controls[i] for i in which]) for hold, which in self.held.items()}
+        control_bounds = self._pinned([control.name for control in controls], *self.control_bounds)
+        path_bounds = self._pinned(self.path_names, self.path_lower, self.path_upper)
         self.first = entering = unknowns.take((len(states),), *bounds_of(states, "initial"))
         self.segments: list[Segment] = []
         node = 0
         for k, degree in enumerate(self.mesh.degrees):
-            scheme = galerkin(legendre_lobatto(int(degree)))
+            scheme = self.schemes[degree]
             size = len(scheme.grid.nodes)
             bounds = np.repeat(state_bounds[:, None], len(scheme.points), axis=1)
             if k == self.mesh.segments - 1:
                 bounds[:, -1] = bounds_of(states, "final")
             held = {
-                hold: unknowns.take((hold_shape(hold, scheme.grid).shape[1], len(which)), *control_bounds[hold])
+                hold: unknowns.take((hold_shape(hold, scheme.grid).shape[1], len(which)), *control_bounds[k][:, which])
                 for hold, which in self.held.items()
             }
             own = unknowns.take((len(scheme.points), len(states)), *bounds)
-            defects = rows.take((len(scheme.on_states), len(states)), 0.0, 0.0)
-            paths = rows.take((size, len(self.between)), self.path_lower, self.path_upper)
+            defects = rows.take((len(scheme.on_states), len(states)), -scheme.slack, scheme.slack)
+            paths = rows.take((size, len(self.between)), *path_bounds[k])
             self.segments.append(Segment(scheme, node + np.arange(size), np.r_[[entering], own], held, defects, paths))
             entering, node = own[-1], node + size
         self.last = entering
@@ -102,6 +124,11 @@ class PhaseLayout:
         self.taus = np.concatenate([s.scheme.grid.nodes for s in self.segments])
         self.weights = np.concatenate([s.scheme.grid.weights for s in self.segments])
         self.halves = halves[self.segment_of]
+
+    def _pinned(self, names: list[str], lower: Array, upper: Array) -> Array:
+        """The bounds on each segment."""
+        pins = self.mesh._pins_of(names)
+        return np.stack([np.where(pins > 0, upper, lower), np.where(pins < 0, lower, upper)], axis=1)
 
     def shares(self, segments: Index | int, taus: Array) -> Array:
         """How far through the phase these points lie on the mesh as given."""
@@ -144,9 +171,10 @@ class PhaseLayout:
         widths = np.diff(self.anchors)[span]
         entries.add(inputs[:, -4], self.times[span])
         passed = self.shares(self.segment_of, self.taus) - self.anchors[span]
-        entries.add(inputs[:, -4], self.lengths[span], passed / widths)
+        left = 1 - passed if self.infinite else 1.0  # the bilinear map is t = t0 + L s / (1 - s)
+        entries.add(inputs[:, -4], self.lengths[span], passed / widths / left)
         entries.add(inputs[:, -3:-1], self.times[[0, -1]])
-        entries.add(inputs[:, -1], self.lengths[span], self.halves / widths)
+        entries.add(inputs[:, -1], self.lengths[span], self.halves / widths / left**2)
         return entries
 
     def outputs(self, node: Derivatives) -> Index:
@@ -168,6 +196,11 @@ class PhaseLayout:
             linear.add(self.clock_rows[:, None], np.c_[self.times[:-1], self.lengths, self.times[1:]], [1, 1, -1])
         return entries
 
+    def _sampled(self, variables: list[Variable], source: Source | None, shares: Array) -> Array:
+        if self.infinite and source and not source.infinite:
+            shares = np.minimum(shares, 0.5) / (1 - np.minimum(shares, 0.5))
+        return histories(variables, source, shares)
+
     def fill(self, z: Array, source: Source | None) -> None:
         """Write a starting point into this phase's unknowns."""
         z[self.times] = self.span[0] + self.anchors * (self.span[1] - self.span[0])
@@ -176,8 +209,8 @@ class PhaseLayout:
             [[0.0], *(self.shares(k, s.scheme.points * INSIDE) for k, s in enumerate(self.segments))]
         )
         own = np.concatenate([[self.first], *(s.states[1:] for s in self.segments)])
-        z[own] = histories(self.phase._states, source, shares)
-        controls = histories(self.phase._controls, source, self.shares(self.segment_of, self.taus * INSIDE))
+        z[own] = self._sampled(self.phase._states, source, shares)
+        controls = self._sampled(self.phase._controls, source, self.shares(self.segment_of, self.taus * INSIDE))
         for scheme, segments in self._alike():
             values, root = controls[np.array([s.nodes for s in segments])], np.sqrt(np.abs(scheme.grid.weights))
             for hold, which in self.held.items():

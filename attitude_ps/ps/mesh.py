@@ -8,7 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from attitude_ps.arrays import Array
 from attitude_ps.ps.failures import ProblemError
+from attitude_ps.ps.grids import MAX_DEGREE
 
 
 class Mesh:
@@ -27,8 +29,13 @@ class Mesh:
         free: bool | Sequence[bool] | ArrayLike = False,
         stretch: tuple[float, float] = (0.0, math.inf),
     ) -> None:
-        positions = np.arange(knots + 1.0) if isinstance(knots, int) else np.asarray(knots, float)
-        if positions.ndim != 1 or len(positions) < 2 or not np.all(np.diff(positions) > 0):
+        positions = np.arange(knots + 1.0) if isinstance(knots, int | np.integer) else np.asarray(knots, float)
+        if (
+            positions.ndim != 1
+            or len(positions) < 2
+            or not np.all(np.isfinite(positions))
+            or not np.all(np.diff(positions) > 0)
+        ):
             raise ProblemError("A mesh needs at least one segment, and its knots must rise.")
         self.knots = (positions - positions[0]) / (positions[-1] - positions[0])
         try:
@@ -36,15 +43,25 @@ class Mesh:
             self.free = np.broadcast_to(np.asarray(free, bool), self.segments - 1)
         except ValueError as error:
             raise ProblemError("Give one degree for each segment and one `free` for each inner knot.") from error
-        if self.degrees.min() < 1:
-            raise ProblemError("A segment's degree must be at least 1.")
+        if not 1 <= self.degrees.min() <= self.degrees.max() <= MAX_DEGREE:
+            raise ProblemError(f"A segment's degree must be from 1 to {MAX_DEGREE}. Use more segments for more nodes.")
+        if not 0 <= stretch[0] <= 1 <= stretch[1]:
+            raise ProblemError(f"stretch is {stretch}. Give one factor from 0 to 1 and one from 1 up.")
         self.stretch = stretch
+        self._pins: dict[str, Array] = {}
         self.jump_weights: dict[str, float] = {}
 
     def pricing_jumps(self, weights: dict[str, float]) -> Mesh:
         """This mesh, now with a cost of weight · jump² wherever a named state's polynomial misses its knot."""
         self.jump_weights = weights
         return self
+
+    def _pins_of(self, names: list[str]) -> Array:
+        """For each segment and name: -1 or 1 where refinement pinned it to its lower or upper bound, or else 0."""
+        pins = np.zeros((self.segments, len(names)), int)
+        for i, name in enumerate(names if self._pins else []):
+            pins[:, i] = self._pins.get(name, 0)
+        return pins
 
     @property
     def segments(self) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from attitude_ps.arrays import Array
 from attitude_ps.ps.covectors import END, START, STRETCH, TIME, PhaseResult, slopes
 from attitude_ps.ps.grids import legendre_gauss
-from attitude_ps.ps.layout import bounds_of, hold_shape
+from attitude_ps.ps.layout import hold_shape
 
 if TYPE_CHECKING:
     from attitude_ps.ps.solution import Solution
@@ -135,7 +135,7 @@ class _PhaseCheck:
                 means.append(shape.T @ result.gradient[segment.nodes][:, columns] / shape.sum(axis=0)[:, None])
                 values.append(result.z[segment.controls[hold]])
             slope, value = np.concatenate(means) / terms, np.concatenate(values)
-            lower, upper = bounds_of(self.layout.phase._controls)[:, which]
+            lower, upper = self.layout.control_bounds[:, which]
             worst.append(_largest(np.minimum(np.abs(slope), np.where(slope > 0, value - lower, upper - value) / sizes)))
         return _largest(worst)
 

@@ -4,72 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal
 
 import casadi as ca
-import numpy as np
 from numpy.typing import ArrayLike
 
-from attitude_ps.arrays import Array, Expression
+from attitude_ps.arrays import Expression
 from attitude_ps.ps.failures import ProblemError
-
-Range = float | tuple[float, float] | None  # fixed, between two values, or free
-Hold = Literal["constant", "linear"] | None
-
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    name: str
-    symbol: Expression
-    bounds: tuple[float, float]
-    scale: float | None = None
-    initial: tuple[float, float] = (-math.inf, math.inf)
-    final: tuple[float, float] = (-math.inf, math.inf)
-    hold: Hold = None
-    guess: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Constraint:
-    """lower ≤ expression ≤ upper, along a path or at the ends. It is the handle to its multiplier."""
-
-    name: str
-    expression: Expression
-    lower: Array
-    upper: Array
-    scale: float | None = None
-    between_nodes: bool = False
-
-
-def _interval(what: str, value: Range, within: tuple[float, float] = (-math.inf, math.inf)) -> tuple[float, float]:
-    if value is None:
-        return within
-    lower, upper = (float(value[0]), float(value[1])) if isinstance(value, tuple | list) else (float(value),) * 2
-    if not lower <= upper:
-        raise ProblemError(f"{what}: no value lies from {lower:g} to {upper:g}. Give numbers, the lower one first.")
-    if lower > within[1] or upper < within[0]:
-        raise ProblemError(f"{what}: {value} is outside the bounds {within}. Widen the bounds or change the value.")
-    return max(lower, within[0]), min(upper, within[1])
-
-
-def _constraint(
-    name: str,
-    expression: Expression,
-    bounds: tuple[ArrayLike, ArrayLike, ArrayLike | None],
-    scale: float | None,
-    between_nodes: bool = False,
-) -> Constraint:
-    column = ca.vec(ca.SX(ca.vertcat(*expression) if isinstance(expression, list | tuple) else expression))
-    lower, upper, equals = bounds
-    if equals is not None:
-        lower = upper = equals
-    low, high = (np.broadcast_to(np.asarray(side, float), column.numel()).copy() for side in (lower, upper))
-    if not np.all(low <= high):
-        raise ProblemError(f"{name}: the lower bound {low} is not below the upper bound {high}. Swap or mend them.")
-    if np.all(np.isinf(low) & np.isinf(high)):
-        raise ProblemError(f"{name}: it has no bound. Give lower, upper or equals.")
-    return Constraint(name, ca.densify(column), low, high, scale, between_nodes)
+from attitude_ps.ps.statement import (
+    Constraint,
+    Hold,
+    Range,
+    Variable,
+    as_constraint,
+    as_interval,
+    as_positive,
+    as_scalar,
+)
 
 
 class Phase:
@@ -81,8 +31,11 @@ class Phase:
         self.start_time = ca.SX.sym(f"start of {name}")
         self.end_time = ca.SX.sym(f"end of {name}")
         self._problem = problem
-        self._start = _interval(f"the start of {name}", start)
-        self._end = _interval(f"the end of {name}", end, (self._start[0], math.inf))
+        self._start = as_interval(f"the start of {name}", start)
+        self._end = as_interval(f"the end of {name}", end, (self._start[0], math.inf))
+        self._infinite = self._end[0] == math.inf
+        if math.inf in (self._start[0], -self._start[1]) or self._end[1] <= self._start[0]:
+            raise ProblemError(f"{name} has no time to run in. Give it a finite start, and an end after that.")
         self._states: list[Variable] = []
         self._controls: list[Variable] = []
         self._rates: dict[str, Expression] = {}
@@ -102,9 +55,9 @@ class Phase:
         scale: float | None = None,
     ) -> Expression:
         """Add a state. Its value at either end is a number, a (lower, upper) pair, or free."""
-        bounds = _interval(f"state {name}", (lower, upper))
-        ends = _interval(f"initial {name}", initial, bounds), _interval(f"final {name}", final, bounds)
-        self._states.append(Variable(name, self._symbol(name), bounds, scale, *ends))
+        bounds = as_interval(f"state {name}", (lower, upper))
+        ends = as_interval(f"initial {name}", initial, bounds), as_interval(f"final {name}", final, bounds)
+        self._states.append(Variable(name, self._symbol(name), bounds, as_positive(name, scale), *ends))
         self._first.append(ca.SX.sym(f"initial {name} of {self.name}"))
         self._last.append(ca.SX.sym(f"final {name} of {self.name}"))
         return self._states[-1].symbol
@@ -121,8 +74,8 @@ class Phase:
         """Add a control. With `hold` it is constant or linear on each segment, so that a table holds it exactly."""
         if hold not in (None, "constant", "linear"):
             raise ProblemError(f"control {name}: hold is {hold!r}. Use 'constant', 'linear' or None.")
-        bounds = _interval(f"control {name}", (lower, upper))
-        self._controls.append(Variable(name, self._symbol(name), bounds, scale, hold=hold))
+        bounds = as_interval(f"control {name}", (lower, upper))
+        self._controls.append(Variable(name, self._symbol(name), bounds, as_positive(name, scale), hold=hold))
         return self._controls[-1].symbol
 
     def dynamics(self, rates: Mapping[Expression, Expression]) -> None:
@@ -131,7 +84,7 @@ class Phase:
         for symbol, rate in rates.items():
             if hash(symbol) not in names:
                 raise ProblemError(f"dynamics: {symbol} is not a state of {self.name}. Use what phase.state returned.")
-            self._rates[names[hash(symbol)]] = ca.SX(rate)
+            self._rates[names[hash(symbol)]] = as_scalar(f"The rate of {symbol}", rate)
         self._problem._changed()
 
     def path(
@@ -150,14 +103,14 @@ class Phase:
         With `between_nodes` the whole polynomial through the nodes is bounded, by its Bernstein coefficients.
         """
         name = name or f"path {len(self._paths) + 1} of {self.name}"
-        self._paths.append(_constraint(name, expression, (lower, upper, equals), scale, between_nodes))
+        self._paths.append(as_constraint(name, expression, (lower, upper, equals), scale, between_nodes))
         self._problem._changed()
         return self._paths[-1]
 
     def integral(self, integrand: Expression) -> Expression:
         """The integral over the phase, for use in the cost or in a constraint."""
         symbol = ca.SX.sym(f"integral {len(self._integrals) + 1} of {self.name}")
-        self._integrals.append((symbol, ca.SX(integrand)))
+        self._integrals.append((symbol, as_scalar("An integrand", integrand)))
         self._problem._changed()
         return symbol
 
@@ -196,10 +149,38 @@ class Problem:
         self._revision = 0
 
     def phase(self, start: Range = 0.0, end: Range = None, *, name: str | None = None) -> Phase:
-        """Add a phase. Each clock time is a number, a (lower, upper) pair, or None for free."""
-        self._phases.append(Phase(self, name or f"phase {len(self._phases) + 1}", start, end))
+        """Add a phase. Each clock time is a number, a (lower, upper) pair, or None for free. `end` may be math.inf."""
+        name = name or f"phase {len(self._phases) + 1}"
+        if any(phase.name == name for phase in self._phases):
+            raise ProblemError(f"There is already a phase named {name!r}. Choose another name.")
+        self._phases.append(Phase(self, name, start, end))
         self._changed()
         return self._phases[-1]
+
+    def link(
+        self, before: Phase, after: Phase, *, jumps: Mapping[Expression, Expression | None] | None = None
+    ) -> Constraint:
+        """Start one phase when another ends, with the states that share a name carried across.
+
+        `jumps` gives what is added to a state on the way, as a function of the earlier phase's states and time, or
+        None to leave that state untied. The rows are the time and then the states, each as after less before.
+        """
+        if before is after or before._infinite or not {before, after} <= set(self._phases):
+            raise ProblemError("link joins two phases of this problem, the first with an end. Check its arguments.")
+        if after._start[0] > before._end[1] or after._start[1] <= before._start[0] or after._start[1] < before._end[0]:
+            raise ProblemError(f"{after.name} cannot start when {before.name} ends. Make it with start=None.")
+        entering = {state.name: first for state, first in zip(after._states, after._first, strict=True)}
+        shared = [state for state in before._states if state.name in entering]
+        added = {str(state): jump for state, jump in (jumps or {}).items()}
+        for name in added.keys() - {state.name for state in shared}:
+            raise ProblemError(f"link: {name} is not a state of both {before.name} and {after.name}. Check its name.")
+        rows = [
+            entering[state.name] - before.final(state.symbol + added.get(state.name, 0.0))
+            for state in shared
+            if added.get(state.name, 0.0) is not None
+        ]
+        name = f"link from {before.name} to {after.name}"
+        return self.constraint([after.start_time - before.end_time, *rows], equals=0.0, name=name)
 
     def parameter(
         self,
@@ -214,8 +195,8 @@ class Problem:
         """Add a number for the solver to choose, or with `value` a constant that `solve(values=...)` can change."""
         if any(parameter.name == name for parameter in self._parameters):
             raise ProblemError(f"There is already a parameter named {name!r}. Choose another name.")
-        bounds = _interval(f"parameter {name}", value, _interval(f"parameter {name}", (lower, upper)))
-        self._parameters.append(Variable(name, ca.SX.sym(name), bounds, scale, guess=guess))
+        bounds = as_interval(f"parameter {name}", value, as_interval(f"parameter {name}", (lower, upper)))
+        self._parameters.append(Variable(name, ca.SX.sym(name), bounds, as_positive(name, scale), guess=guess))
         self._changed()
         return self._parameters[-1].symbol
 
@@ -231,13 +212,13 @@ class Problem:
     ) -> Constraint:
         """Bound a function of end states, clock times, integrals and parameters."""
         name = name or f"constraint {len(self._constraints) + 1}"
-        self._constraints.append(_constraint(name, expression, (lower, upper, equals), scale))
+        self._constraints.append(as_constraint(name, expression, (lower, upper, equals), scale))
         self._changed()
         return self._constraints[-1]
 
     def minimize(self, cost: Expression, *, scale: float | None = None) -> None:
         """Set the cost: a function of end states, clock times, integrals and parameters."""
-        self._cost, self._cost_scale = ca.SX(cost), scale
+        self._cost, self._cost_scale = as_scalar("The cost", cost), as_positive("the cost", scale)
         self._changed()
 
     def _changed(self) -> None:

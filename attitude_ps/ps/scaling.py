@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from attitude_ps.arrays import Array
 from attitude_ps.ps.problem import Variable
+from attitude_ps.ps.program import Program
 from attitude_ps.ps.transcription import COST, Transcription
 
 
@@ -19,27 +22,41 @@ def _size(variable: Variable, values: Array) -> float:
     return guessed if guessed > 1e-3 * (widest or 1e-3) else widest or 1.0
 
 
-def unknown_sizes(transcription: Transcription, z: Array) -> Array:
+def unknown_sizes(transcription: Transcription, z: Array, hints: Sequence[Mapping[str, float]] | None = None) -> Array:
+    """`hints` give sizes by name for each phase. The user's own scale still comes first."""
     sizes = np.ones(len(z))
-    for layout in transcription.layouts:
+    for index, layout in enumerate(transcription.layouts):
         duration = layout.span[1] - layout.span[0] or 1.0
         sizes[layout.times] = duration
         sizes[layout.lengths] = duration / len(layout.lengths)
         for variable in layout.phase._states + layout.phase._controls:
             columns = layout.unknowns_of(variable.name)
-            sizes[columns] = _size(variable, z[columns])
+            hint = hints[index][variable.name] if hints else None
+            sizes[columns] = variable.scale or hint or _size(variable, z[columns])
     for parameter, column in zip(transcription.problem._parameters, transcription.parameters, strict=True):
         sizes[column] = _size(parameter, z[column])
     sizes[transcription.integrals] = np.where(z[transcription.integrals], np.abs(z[transcription.integrals]), 1.0)
     return sizes
 
 
-def row_sizes(transcription: Transcription, z: Array, sizes: Array) -> Array:
-    """Defects take the size of their state. Other rows take the change that unknowns of unit size make in them."""
-    program, problem = transcription.program, transcription.problem
+def _reach(program: Program, z: Array, sizes: Array) -> Array:
     pattern = program.jacobian
     changes = np.nan_to_num(program.jacobian_values(z), posinf=0.0, neginf=0.0) * sizes[pattern.columns]
-    reach = np.bincount(pattern.rows, np.abs(changes), program.linear.shape[0])
+    return np.bincount(pattern.rows, np.abs(changes), program.linear.shape[0])
+
+
+def row_sizes(transcription: Transcription, z: Array, sizes: Array, nudge: float = 0.0) -> Array:
+    """Defects take the size of their state. Other rows take the change that unknowns of unit size make in them.
+
+    A row may be flat at z, so with a `nudge` its slope is also taken that share of the sizes away.
+    """
+    program, problem = transcription.program, transcription.problem
+    reach = _reach(program, z, sizes)
+    if nudge:
+        shift = nudge * sizes * np.random.default_rng(0).uniform(-1, 1, len(z))
+        for layout in transcription.layouts:
+            shift[layout.times] = shift[layout.lengths] = 0.0
+        reach = np.maximum(reach, _reach(program, np.clip(z + shift, program.lower, program.upper), sizes))
     result = np.where(reach > 0, reach, 1.0)
     for layout in transcription.layouts:
         result[layout.clock_rows] = sizes[layout.lengths[0]]

@@ -17,6 +17,8 @@ from attitude_ps.ps.mesh import Mesh
 from attitude_ps.ps.optimality import Optimality, check_optimality
 from attitude_ps.ps.problem import Constraint, Phase
 from attitude_ps.ps.program import Index, Iterate
+from attitude_ps.ps.propagation import Propagation, propagate
+from attitude_ps.ps.steps import History
 from attitude_ps.ps.trajectory import Trajectory, shaped
 from attitude_ps.ps.transcription import COST, Transcription
 
@@ -39,6 +41,7 @@ class Solution(Trajectory):
         self._histories = [result.history for result in self._results]
         self.cost = float(self._rows[COST])
         self.iterations = iterate.iterations
+        self.history = History()
 
     def __repr__(self) -> str:
         return f"Solution(cost {self.cost:.9g}, {sum(result.layout.count for result in self._results)} nodes)"
@@ -82,17 +85,31 @@ class Solution(Trajectory):
         for parameter, column in zip(transcription.problem._parameters, transcription.parameters, strict=True):
             if parameter.symbol is item:
                 return float(self._gradient[column])
-        columns = transcription.layouts[self._phase_of(item)].unknowns_of(str(item))
-        columns = columns[transcription.program.lower[columns] < transcription.program.upper[columns]]
+        index = self._phases_of(item)[0]
+        layout = transcription.layouts[index]
+        if str(item) not in self._histories[index].names:
+            raise ProblemError(f"{item} has no sensitivity. Give a parameter, a constraint, a state or a control.")
+        columns = layout.unknowns_of(str(item))
+        if not layout.mesh._pins_of([str(item)]).any():  # a pinned control is fixed at its bound, and so still counts
+            columns = columns[transcription.program.lower[columns] < transcription.program.upper[columns]]
         return float(self._gradient[columns] @ z[columns])
 
     def optimality(self) -> Optimality:
         """How well each necessary condition of Pontryagin's principle is met."""
         return check_optimality(self)
 
+    def propagate(self) -> Propagation:
+        """Fly the controls with an independent integrator, and compare the states."""
+        return propagate(self._results)
+
     def mesh(self, phase: Phase | str | None = None) -> Mesh:
         """The mesh that was solved on, before any free knot moved."""
         return self._transcription.layouts[self._index(phase)].mesh
+
+    @property
+    def _parameters(self) -> dict[str, float]:
+        names = [parameter.name for parameter in self._transcription.problem._parameters]
+        return dict(zip(names, self._iterate.z[self._transcription.parameters], strict=True))
 
     @cached_property
     def _gradient(self) -> Array:

@@ -1,116 +1,89 @@
-"""The spectral algorithm: solve, estimate the error, refine the mesh, and solve again."""
+"""The one entry to the solver."""
 
 from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-
-import numpy as np
+from collections.abc import Callable, Mapping, Sequence
 
 from attitude_ps.arrays import Expression
-from attitude_ps.ps import scaling
+from attitude_ps.ps.attempt import Start, Task
 from attitude_ps.ps.failures import ProblemError, SolveError
-from attitude_ps.ps.guess import Guess, Source
+from attitude_ps.ps.functions import Functions
+from attitude_ps.ps.guess import Guess
 from attitude_ps.ps.ipopt import Ipopt
 from attitude_ps.ps.mesh import Mesh
+from attitude_ps.ps.method import DEFAULT, Method
 from attitude_ps.ps.problem import Problem
+from attitude_ps.ps.search import Search
 from attitude_ps.ps.solution import Solution
-from attitude_ps.ps.transcription import Transcription
-
-MAX_MESHES = 12
-MAX_DEGREE = 10
+from attitude_ps.ps.steps import Step
+from attitude_ps.ps.trajectory import Trajectory
 
 
 def solve(
     problem: Problem,
     *,
-    guess: Guess | Solution | Sequence[Guess] | None = None,
+    guess: Guess | Trajectory | Sequence[Guess | None] | None = None,
     mesh: Mesh | Sequence[Mesh] | None = None,
+    method: Method = DEFAULT,
     refine: bool = True,
     tolerance: float = 1e-6,
     values: Mapping[Expression, float] | None = None,
     solver: Ipopt | None = None,
     time_budget_s: float = math.inf,
+    max_nodes: int = 10_000,
+    progress: Callable[[Step], object] | None = None,
 ) -> Solution:
-    """Solve a problem, or raise `SolveError`.
+    """Solve a problem and check the answer by propagation, or raise `SolveError`.
 
-    With `refine=False` it is solved once, on `mesh`, and nothing is checked. A solution serves as the guess for any
-    problem that has variables of the same names. `values` fixes parameters.
+    `tolerance` bounds the error of each segment, as a share of each state's size. With `refine=False` the problem is
+    solved once, on `mesh`, and nothing is checked. A solution serves as the guess for any problem that has variables
+    of the same names. `values` fixes parameters. `progress` is called after each mesh.
     """
     deadline = time.monotonic() + time_budget_s
+    Functions.of(problem)
+    if not 1e-12 <= tolerance < 1 or math.isnan(time_budget_s):
+        raise ProblemError("The tolerance must be from 1e-12 to below 1, and time_budget_s a number. Mend them.")
     fixed = {str(symbol): float(value) for symbol, value in (values or {}).items()}
     unknown = fixed.keys() - {parameter.name for parameter in problem._parameters}
     if unknown:
         raise ProblemError(f"values: {', '.join(sorted(unknown))} is not a parameter of this problem.")
-    mesh = mesh or Mesh(8, 4)
-    meshes = [mesh] * len(problem._phases) if isinstance(mesh, Mesh) else list(mesh)
-    for _ in range(MAX_MESHES):
-        guess = _solve_once(problem, meshes, guess, fixed, solver or Ipopt(), deadline)
-        if not refine:
-            return guess
-        finer = [_refined(old, guess, i, tolerance) for i, old in enumerate(meshes)]
-        if all(new is old for new, old in zip(finer, meshes, strict=True)):
-            return guess
-        meshes = finer
-    raise SolveError(f"The tolerance was not met on {MAX_MESHES} meshes. Loosen it, or give a mesh.")
-
-
-def _refined(mesh: Mesh, solution: Solution, index: int, tolerance: float) -> Mesh:
-    history = solution._histories[index]
-    states = history.values[:, : history.state_count]
-    sizes = np.maximum(np.abs(states).max(axis=0), 1e-12)
-    knots, degrees = [0.0], []
-    for k, grid in enumerate(history.grids):
-        tail = np.abs(grid.to_legendre[-1] @ states[history.starts[k] : history.starts[k + 1]] / sizes).max()
-        split = bool(tail > tolerance) and grid.degree + 2 > MAX_DEGREE
-        knots += [mesh.knots[k : k + 2].mean()] * split + [mesh.knots[k + 1]]
-        degrees += [4, 4] if split else [grid.degree + 2 * (tail > tolerance)]
-    return mesh if np.array_equal(degrees, mesh.degrees) else Mesh(knots, degrees)
-
-
-def _solve_once(
-    problem: Problem,
-    meshes: list[Mesh],
-    guess: Guess | Solution | Sequence[Guess] | None,
-    values: dict[str, float],
-    solver: Ipopt,
-    deadline: float,
-) -> Solution:
-    sources: Sequence[Source | None]
-    parameters, earlier = {}, guess if isinstance(guess, Solution) else None
-    if isinstance(guess, Solution):
-        sources, before = guess._histories, guess._transcription
-        parameters = {
-            p.name: guess._iterate.z[i] for p, i in zip(before.problem._parameters, before.parameters, strict=True)
-        }
-    else:
-        sources = [guess] * len(meshes) if guess is None or isinstance(guess, Guess) else guess
-    transcription = Transcription(problem, meshes, sources, values)
-    z = transcription.start(parameters)
-    sizes = scaling.unknown_sizes(transcription, z)
-    row_sizes = scaling.row_sizes(transcription, z, sizes)
-    per_multiplier = row_sizes[-1] / row_sizes[:-1]
-    duals = None
-    if earlier and _same_rows(earlier._transcription, transcription):
-        duals = earlier._iterate.multipliers / per_multiplier
-    program = transcription.program.scaled(sizes, row_sizes)
-    found = solver.run(program, z / sizes, duals, earlier is not None, deadline - time.monotonic())
-    solution = Solution(
-        transcription,
-        replace(found, z=found.z * sizes, multipliers=found.multipliers * per_multiplier),
-        sizes,
-        row_sizes[-1],
-    )
-    if found.failure:
-        raise SolveError(f"No solution: {found.failure}. Check the bounds, or give a guess.", solution)
+    count = len(problem._phases)
+    meshes = None if mesh is None else [mesh] * count if isinstance(mesh, Mesh) else mesh
+    if meshes is not None and (not isinstance(meshes, Sequence) or len(meshes) != count):
+        raise ProblemError(f"mesh must be one ps.Mesh, or one for each of the {count} phases.")
+    start = _start(problem, guess)
+    if refine:
+        _check_names(problem, guess)
+        task = Task(
+            problem, method, fixed, solver or Ipopt(tolerance=min(1e-9, max(1e-2 * tolerance, 1e-11))), deadline
+        )
+        return Search(task, tolerance, max_nodes, progress).run(start, None if meshes is None else list(meshes))
+    solution = Task(problem, method, fixed, solver or Ipopt(), deadline).attempt(meshes or [Mesh(8, 4)] * count, start)
+    if solution._iterate.failure:
+        raise SolveError(f"No solution: {solution._iterate.failure}. Check the bounds, or give a guess.", solution)
     return solution
 
 
-def _same_rows(a: Transcription, b: Transcription) -> bool:
-    """Whether the multipliers of one program suit the other."""
-    return a.functions is b.functions and all(
-        np.array_equal(one.mesh.degrees, other.mesh.degrees) and np.array_equal(one.mesh.free, other.mesh.free)
-        for one, other in zip(a.layouts, b.layouts, strict=True)
-    )
+def _start(problem: Problem, guess: Guess | Trajectory | Sequence[Guess | None] | None) -> Start:
+    count = len(problem._phases)
+    if isinstance(guess, Solution):
+        start = Start.at(guess)
+    elif isinstance(guess, Trajectory):
+        start = Start(guess._histories, guess._numbers, near=True)
+    elif guess is None or isinstance(guess, Guess):
+        start = Start([guess] * count)
+    else:
+        start = Start(guess if isinstance(guess, Sequence) else [])
+    if len(start.sources) != count:
+        raise ProblemError(f"guess must be a ps.Guess for each of the {count} phases, or a solution with as many.")
+    return start
+
+
+def _check_names(problem: Problem, guess: object) -> None:
+    known = {variable.name for phase in problem._phases for variable in phase._states + phase._controls}
+    for one in guess if isinstance(guess, Sequence) else [guess]:
+        for name in (one._values.keys() | one._functions.keys()) - known if isinstance(one, Guess) else ():
+            remedy = "Check the name. A parameter takes its guess from problem.parameter(guess=...)."
+            raise ProblemError(f"guess: {name} is not a state or a control of this problem. {remedy}")

@@ -43,6 +43,7 @@ def _written(history: PhaseHistory, multipliers: dict[str, Multiplier]) -> dict[
         "states": history.names[: history.state_count],
         "controls": history.names[history.state_count :],
         "control_bounds": [[b if np.isfinite(b) else None for b in side] for side in history.control_bounds.tolist()],
+        "turns": history.turns,
         "infinite": history.infinite,
         "knots": history.knots,
         "grids": [grid.nodes for grid in history.grids],
@@ -111,6 +112,7 @@ def _history(phase: dict[str, Any]) -> PhaseHistory:
         control_bounds=np.where(np.isnan(bounds), [[-np.inf], [np.inf]], bounds),
         costates=_array(phase, "costates", count, len(states)),
         hamiltonian=_array(phase, "hamiltonian", count),
+        turns=_array(phase, "turns", len(controls)),
         infinite=bool(phase["infinite"]),
     )
 

@@ -13,6 +13,7 @@ from attitude_ps.ps.functions import Functions
 from attitude_ps.ps.guess import Source, plain_span, plain_value
 from attitude_ps.ps.layout import PhaseLayout, bounds_of
 from attitude_ps.ps.mesh import Mesh
+from attitude_ps.ps.method import DEFAULT, Method
 from attitude_ps.ps.problem import Problem
 from attitude_ps.ps.program import Block, Index, Program
 
@@ -21,14 +22,22 @@ COST = -1  # the program's last row
 
 class Transcription:
     def __init__(
-        self, problem: Problem, meshes: Sequence[Mesh], sources: Sequence[Source | None], values: Mapping[str, float]
+        self,
+        problem: Problem,
+        meshes: Sequence[Mesh],
+        sources: Sequence[Source | None],
+        values: Mapping[str, float],
+        method: Method = DEFAULT,
+        turns: Sequence[Mapping[str, float]] | None = None,
     ) -> None:
-        self.problem, self.sources = problem, sources
+        self.problem, self.sources, self.values, self.method = problem, sources, values, method
         self.functions = Functions.of(problem)
         unknowns, rows = Ledger(), Ledger()
         self.layouts = [
-            PhaseLayout(phase, mesh, source.span if source else plain_span(phase), unknowns, rows)
-            for phase, mesh, source in zip(problem._phases, meshes, sources, strict=True)
+            PhaseLayout(phase, mesh, source.span if source else plain_span(phase), unknowns, rows, method, angles)
+            for phase, mesh, source, angles in zip(
+                problem._phases, meshes, sources, turns or [{}] * len(meshes), strict=True
+            )
         ]
         bounds = bounds_of(problem._parameters)
         for i, parameter in enumerate(problem._parameters):

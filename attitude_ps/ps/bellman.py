@@ -1,0 +1,163 @@
+"""The Bellman method: the rest of an optimal path is optimal, so solving again along it recovers the control."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+
+from attitude_ps.arrays import Array
+from attitude_ps.ps.attempt import Start, Task
+from attitude_ps.ps.covectors import Multiplier, PhaseResult
+from attitude_ps.ps.failures import ProblemError, SolveError
+from attitude_ps.ps.functions import Functions, column
+from attitude_ps.ps.grids import legendre_lobatto
+from attitude_ps.ps.history import PhaseHistory
+from attitude_ps.ps.ipopt import Ipopt
+from attitude_ps.ps.problem import Problem
+from attitude_ps.ps.program import Index
+from attitude_ps.ps.propagation import fly
+from attitude_ps.ps.solution import Solution
+from attitude_ps.ps.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class _Remainder:
+    """What is left of a history from some time on, as a guess."""
+
+    history: PhaseHistory
+    span: tuple[float, float]
+    infinite = False
+
+    def sample(self, shares: Array) -> dict[str, Array]:
+        values = self.history.at(*self.history.locate(self.span[0] + shares * (self.span[1] - self.span[0]), "right"))
+        return dict(zip(self.history.names, values.T, strict=True))
+
+
+def bellman(solution: Solution, restarts: int = 10) -> Trajectory:
+    """Fly the first piece of a solution, solve again from there on the same mesh, and so on to the end.
+
+    The mesh then covers ever less time, so it resolves what lay between its nodes, and each solve corrects the error
+    flown so far. The states of the result are the flown ones, and so is its cost.
+    """
+    transcription = solution._transcription
+    problem, mesh = transcription.problem, solution.mesh()
+    _require_principle(problem, restarts)
+    values, first = solution._parameters, solution
+    pieces: list[_Piece] = []
+    for left in range(restarts + 1, 0, -1):
+        start, end = solution._histories[0].span
+        stop = start + (end - start) / left
+        pieces += _flown(solution, stop)
+        if left > 1:
+            rest = _restarted(problem, stop, pieces[-1].values[-1])
+            task = Task(
+                rest,
+                transcription.method,
+                values,
+                Ipopt(),
+                math.inf,
+                [dict(zip(first.controls(), first._histories[0].turns, strict=True))],
+            )
+            solution = task.attempt([mesh], Start([_Remainder(solution._histories[0], (stop, end))], values))
+            if solution._iterate.failure:
+                remedy = "Start from a finer mesh, use more restarts, or loosen the final conditions."
+                raise SolveError(f"No solution from t = {stop:g}: {solution._iterate.failure}. {remedy}", solution)
+    return _joined(first, pieces)
+
+
+def _require_principle(problem: Problem, restarts: int) -> None:
+    """What lies ahead must not depend on what lies behind, except through the state."""
+    if not isinstance(restarts, int) or not 0 <= restarts <= 10_000:
+        raise ProblemError(f"restarts is {restarts}. Give a whole number from 0 to 10000.")
+    phase, functions = problem._phases[0], Functions.of(problem)
+    if len(problem._phases) > 1 or phase._infinite:
+        raise ProblemError("The Bellman method takes one phase with an end. Let solve refine the mesh instead.")
+    behind = column([*phase._first, phase.start_time, *(symbol for symbol, _ in phase._integrals)])
+    running = column([*phase._rates.values(), *(f for _, f in phase._integrals), *(c.expression for c in phase._paths)])
+    tied = column([running, *(constraint.expression for constraint in problem._constraints)])
+    coupled = ca.depends_on(ca.gradient(problem._cost, column([*phase._last, phase.end_time])), behind)
+    if ca.depends_on(tied, behind) or coupled or any(gain is None for gain in functions.integral_gains):
+        raise ProblemError(
+            "The Bellman method needs the rest of the path to depend on the present state alone. State initial values"
+            " with phase.state(initial=...), and turn a constrained integral into a state."
+        )
+
+
+def _restarted(problem: Problem, time: float, values: Array) -> Problem:
+    rest, phase = copy.copy(problem), copy.copy(problem._phases[0])
+    phase._start = time, time
+    phase._states = [
+        replace(state, initial=(float(np.clip(value, *state.bounds)),) * 2)
+        for state, value in zip(phase._states, values, strict=False)
+    ]
+    rest._phases = [phase]
+    Functions.share(problem, rest)
+    return rest
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """Part of one segment, on nodes of its own."""
+
+    end: float
+    values: Array
+    costates: Array
+    hamiltonian: Array
+    multipliers: dict[str, Array]
+    integrals: Array
+
+
+def _flown(solution: Solution, stop: float) -> list[_Piece]:
+    result = solution._results[0]
+    history, state, pieces = result.history, result.knot_states[:1], []
+    for k, (start, end) in enumerate(zip(history.knots, history.knots[1:], strict=False)):
+        if min(end, stop) - start > 1e-12 * (history.span[1] - history.span[0]):
+            grid, reach = legendre_lobatto(history.grids[k].degree + 6), min(1.0, (stop - start) / (end - start))
+            shares = (grid.nodes + 1) / 2
+            states = fly(result, np.array([k]), state, np.array([2 * reach - 1]), shares)[:, 0]
+            if not np.isfinite(states).all():
+                raise SolveError(
+                    f"The control could not be flown from t = {start:g}. Start from a finer mesh.", solution
+                )
+            where = np.full(len(shares), k), 2 * reach * shares - 1
+            pieces.append(_piece(solution, result, where, states, reach * grid.weights, min(end, stop)))
+            state = states[-1:]
+    return pieces
+
+
+def _piece(
+    solution: Solution, result: PhaseResult, where: tuple[Index, Array], states: Array, weights: Array, end: float
+) -> _Piece:
+    history, inputs = result.history, result.inputs_at(*where)
+    inputs[:, result.states] = states
+    return _Piece(
+        end,
+        inputs[:, : len(history.names)],
+        history.interpolate(history.costates, *where),
+        history.interpolate(history.hamiltonian[:, None], *where)[:, 0],
+        {name: history.interpolate(mu.density, *where) for name, mu in solution._multipliers[0].items()},
+        weights @ result.outputs_of(inputs)[:, result.states.stop : result.flows.stop],
+    )
+
+
+def _joined(first: Solution, pieces: list[_Piece]) -> Trajectory:
+    knots = np.array([first._histories[0].span[0], *(piece.end for piece in pieces)])
+    stacked = {
+        name: np.concatenate([getattr(p, name) for p in pieces]) for name in ("values", "costates", "hamiltonian")
+    }
+    grids = [legendre_lobatto(len(piece.values) - 1) for piece in pieces]
+    history = replace(first._histories[0], knots=knots, grids=grids, **stacked)  # type: ignore[arg-type]
+    multipliers = {
+        name: Multiplier(np.concatenate([p.multipliers[name] for p in pieces]), np.zeros((len(knots), mu.shape[1])))
+        for name, mu in pieces[0].multipliers.items()
+    }
+    count, integrals = history.state_count, np.sum([piece.integrals for piece in pieces], axis=0)
+    ends = np.r_[
+        history.values[0, :count], history.values[-1, :count], history.span, list(first._parameters.values()), integrals
+    ]
+    cost = float(first._transcription.functions.endpoint.value(ends)[-1])
+    return Trajectory(cost, [history], dict(zip(first._numbers, ends.tolist(), strict=True)), [multipliers], {})

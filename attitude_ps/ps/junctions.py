@@ -1,0 +1,58 @@
+"""Where constraints become active or inactive. The solution has a corner there, so a knot belongs there."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from attitude_ps.arrays import Array
+from attitude_ps.ps.arcs import knot_shares
+from attitude_ps.ps.covectors import PhaseResult
+from attitude_ps.ps.layout import bounds_of
+
+ACTIVE = 1e-5  # of the function's size
+IMPULSE = 6  # nodes: a multiplier that is gathered on no more is one blurred impulse
+
+
+def find_junctions(result: PhaseResult, bound_multipliers: Array) -> Array:
+    """As shares of the phase."""
+    layout, knots = result.layout, knot_shares(result)
+    shares = knots[layout.segment_of] + (layout.taus + 1) / 2 * np.diff(knots)[layout.segment_of]
+    mixed, paths = result.mixed[result.paths], result.outputs[:, result.paths]
+    path_masses = result.covectors[:, result.paths] * layout.weights[:, None]
+    masses = np.c_[result.state_masses(bound_multipliers), path_masses[:, ~mixed]]
+    lower, upper = np.c_[bounds_of(layout.phase._states), layout.control_bounds]
+    values = result.history.values
+    room = np.minimum(values - lower, upper - values) / result.sizes
+    path_room = np.minimum(paths - layout.path_lower, layout.path_upper - paths) / result.path_sizes
+    of_states = np.c_[room[:, result.states], path_room[:, ~mixed]]
+    found = [s for m, r in zip(masses.T, of_states.T, strict=True) for s in _contacts(shares, np.abs(m) * (r < 1e-3))]
+    found += [s for r in np.c_[room[:, result.controls], path_room[:, mixed]].T for s in _corners(shares, r)]
+    return np.unique(found)
+
+
+def _contacts(shares: Array, masses: Array) -> list[float]:
+    """A constraint on states: the centre of each impulse of its multiplier, and the ends of each longer arc."""
+    heavy = np.flatnonzero(masses > 1e-3 * masses.max())
+    found = []
+    for arc in np.split(heavy, np.flatnonzero(np.diff(heavy) > 3) + 1) if len(heavy) else []:
+        if len(arc) <= IMPULSE:
+            found.append(float(np.average(shares[arc], weights=masses[arc])))
+        else:
+            found += [shares[arc[0]], shares[arc[-1]]]
+    return found
+
+
+def _corners(shares: Array, room: Array) -> list[float]:
+    """A constraint on controls: where the room left by the last free nodes runs out."""
+    active, found = room < ACTIVE, []
+    for i in np.flatnonzero(active[1:] != active[:-1]):
+        bound, free, step = (i, i + 1, 1) if active[i] else (i + 1, i, -1)
+        nodes = np.arange(free, np.clip(free + 4 * step, -1, len(shares)), step)
+        nodes = nodes[np.r_[True, np.abs(np.diff(shares[nodes])) > 1e-14]][:3]
+        place = (shares[bound] + shares[free]) / 2
+        if len(nodes) == 3 and np.all(np.diff(room[nodes]) > 0):
+            # Time as a parabola in the room, read where the room is zero.
+            basis = [np.prod([room[m] / (room[m] - room[n]) for m in nodes if m != n]) for n in nodes]
+            place = np.clip(shares[nodes] @ basis, *sorted((shares[bound], shares[free])))
+        found.append(float(place))
+    return found

@@ -1,0 +1,75 @@
+"""Small changes to a scaled program that make its solution unique and its interior not empty."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+
+import casadi as ca
+import numpy as np
+
+from attitude_ps.arrays import Array
+from attitude_ps.ps.builder import Entries
+from attitude_ps.ps.functions import Derivatives
+from attitude_ps.ps.program import Block, Program
+from attitude_ps.ps.transcription import COST, Transcription
+
+
+def linear_controls(transcription: Transcription, index: int) -> Array:
+    """Which controls of a phase enter every function linearly, and are not held. They switch, or are singular."""
+    phase = transcription.layouts[index].phase
+    rows, columns = transcription.functions.nodes[index].derivatives.hessian_pattern
+    curved = np.isin(len(phase._states) + np.arange(len(phase._controls)), rows[rows == columns])
+    return ~curved & np.array([c.hold is None and c.bounds[0] < c.bounds[1] for c in phase._controls], bool)
+
+
+def give_leeway(program: Program, transcription: Transcription, leeway: float) -> None:
+    """A rocket that coasts on an empty tank lies on its bound of mass whatever it does. That leaves an interior-point
+    solver no interior and the costates no single value, unless the bound stands back a little."""
+    states = [state for layout in transcription.layouts for state in layout.phase._states]
+    stated = {(state.name, end[0]) for state in states for end in (state.initial, state.final) if end[0] == end[1]}
+    for layout in transcription.layouts:
+        if layout.mesh._pins:  # pinned controls may hold a path function on its bound in the same way
+            rows = np.concatenate([segment.paths for segment in layout.segments])
+            rows = rows[program.row_lower[rows] < program.row_upper[rows]]
+            program.row_lower[rows] -= 0.03 * leeway
+            program.row_upper[rows] += 0.03 * leeway
+        for state in layout.phase._states:
+            columns = layout.unknowns_of(state.name)
+            columns = columns[int(state.initial != state.bounds) : len(columns) - (state.final != state.bounds)]
+            program.lower[columns] -= leeway * ((state.name, state.bounds[0]) in stated)
+            program.upper[columns] += leeway * ((state.name, state.bounds[1]) in stated)
+
+
+@cache
+def _square() -> Derivatives:
+    x = ca.SX.sym("x")
+    return Derivatives(x, x**2)
+
+
+def smoothed(program: Program, transcription: Transcription, price: float) -> Program:
+    """Put a price on the highest Legendre modes of each control.
+
+    On a singular arc the cost hardly feels those modes, so they would chatter; and with them a control can fake an
+    impulse on one node. A resolved control has none of them and pays nothing.
+    """
+    modes, prices = Entries(), list[float]()
+    for index, layout in enumerate(transcription.layouts):
+        which, linear = layout.held.get(None, []), linear_controls(transcription, index)
+        for segment, share in zip(layout.segments, np.diff(layout.mesh.knots), strict=True):
+            grid = segment.scheme.grid
+            for place, i in enumerate(which):
+                columns = segment.controls[None][:, place]
+                if layout.turns[i] or program.lower[columns[0]] == program.upper[columns[0]]:
+                    continue
+                # Between known switches a control has no cause to be rough, however short the segment.
+                weights = [share] if not linear[i] else [0.1, 0.1] if layout.mesh._pins else [share, 0.01 * share]
+                for degree, weight in zip(range(grid.degree, 1, -1), weights, strict=False):
+                    modes.add(len(prices), columns, grid.to_legendre[degree])
+                    prices.append(price * weight)
+    if not prices:
+        return program
+    (height, width), count, scatter = program.linear.shape, len(prices), Entries()
+    scatter.add(COST, np.arange(count), prices)
+    block = Block(_square(), modes.matrix(count, width), np.zeros(count), scatter.matrix(height, count))
+    return replace(program, blocks=[*program.blocks, block])

@@ -1,0 +1,126 @@
+"""The stopping rules, and the choice of the next meshes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from attitude_ps.arrays import Array
+from attitude_ps.ps.accuracy import Accuracy
+from attitude_ps.ps.arcs import Arcs, alive, find_arcs, knot_shares, regret
+from attitude_ps.ps.covectors import PhaseResult
+from attitude_ps.ps.junctions import find_junctions
+from attitude_ps.ps.mesh import Mesh
+from attitude_ps.ps.propagation import segment_errors
+from attitude_ps.ps.refinement import Draft
+from attitude_ps.ps.regularisation import linear_controls
+from attitude_ps.ps.solution import Solution
+
+DUAL_SLACK = 10.0  # times the tolerance
+FLOWN_SLACK = 10.0
+DUAL_MESHES = 3  # costates need not be unique or bounded, so only this many meshes are spent on them alone
+MAX_MISSES = 4  # sets of arcs that prove wrong, before switches are left to plain refinement
+
+
+@dataclass(frozen=True)
+class Proposal:
+    meshes: list[Mesh]
+    note: str
+    pinned: bool
+
+
+class Remesher:
+    def __init__(self, tolerance: float, degrees: tuple[int, int]) -> None:
+        self.tolerance, self.degrees = tolerance, degrees
+        self.dual_meshes = self.misses = 0
+        self.release = False  # the next mesh must leave every control free
+        self.pinned = False  # the last proposal did not
+
+    def after(self, solution: Solution, accuracy: list[Accuracy], settled: bool) -> Proposal | None:
+        """The next meshes, or None if the solution passes. One that is not yet `settled` had only estimated sizes."""
+        results = solution._results
+        excess = [phase.primal / self.tolerance for phase in accuracy]
+        worst, note = max(part.max() for part in excess), "refined"
+        losses = [regret(result) / (self.tolerance * solution._cost_size) for result in results]
+        if sum(loss.sum() for loss in losses) > max(1.0, 30 * worst):
+            self.misses, self.release = self.misses + 1, True
+            excess = [
+                np.maximum(part, 2.0 * (loss > 0.1 * loss.max())) for part, loss in zip(excess, losses, strict=True)
+            ]
+        arcs = [self._arcs(solution, index) for index in range(len(results))]
+        changed = [
+            _sides(found) != _pinned_sides(result.layout.mesh) for found, result in zip(arcs, results, strict=True)
+        ]
+        if any(changed):
+            note = "knots at switches" if any(arcs) else "switches released"
+        dual = [phase.dual / (DUAL_SLACK * self.tolerance) for phase in accuracy]
+        if worst <= 1 and not any(changed) and not self.release:
+            if max(part.max() for part in dual) > 1 and self.dual_meshes < DUAL_MESHES:
+                self.dual_meshes += 1
+                excess, note = dual, "refined for the costates"
+            elif settled:
+                excess, note = (
+                    [segment_errors(r) / (FLOWN_SLACK * self.tolerance) for r in results],
+                    "refined after propagation",
+                )
+                if max(part.max() for part in excess) <= 1:
+                    return None
+            else:
+                note = "rescaled"
+        meshes = [
+            self._mesh(solution, index, excess[index], accuracy[index].decay, arcs[index], changed[index])
+            for index in range(len(results))
+        ]
+        self.release, self.pinned = False, any(arcs)
+        return Proposal(meshes, note, self.pinned)
+
+    def accepts(self, before: Solution, after: Solution, error: float) -> bool:
+        """Pins that cost clearly more than the free controls did have missed an arc."""
+        return not self.pinned or after.cost - before.cost < 10 * max(error, 10 * self.tolerance) * before._cost_size
+
+    def retreat(self) -> bool:
+        """After a failure: whether there are pins to let go of."""
+        self.misses, self.release = self.misses + 1, True
+        return self.pinned
+
+    def _arcs(self, solution: Solution, index: int) -> dict[str, Arcs]:
+        result = solution._results[index]
+        mesh = result.layout.mesh
+        own_knots = mesh.free.any() and not mesh._pins
+        if self.release or self.misses >= MAX_MISSES or own_knots or result.history.infinite:
+            return {}
+        return find_arcs(result, linear_controls(solution._transcription, index))
+
+    def _mesh(
+        self, solution: Solution, index: int, excess: Array, decay: Array, arcs: dict[str, Arcs], changed: bool
+    ) -> Mesh:
+        result = solution._results[index]
+        knots, old = knot_shares(result), result.layout.mesh
+        if changed and arcs:  # the error next to a switch will go once the switch has its knot
+            switches = np.array([switch for control in arcs.values() for switch in control.switches])
+            margin = 0.1 * np.diff(knots)[:, None]
+            excess = excess * ~np.any(
+                (switches > knots[:-1, None] - margin) & (switches < knots[1:, None] + margin), axis=1
+            )
+        draft = Draft.refined(result, excess, decay, self.degrees)
+        if arcs or old._pins:
+            draft.switch_at(arcs)
+        draft.place(_troubled(result, find_junctions(result, solution._bound_multipliers), excess), free=False)
+        return draft.mesh(arcs, old.stretch)
+
+
+def _troubled(result: PhaseResult, junctions: Array, excess: Array) -> Array:
+    """The junctions in or on the edge of a segment that fails."""
+    knots, failing = knot_shares(result), (excess > 1) & alive(result)
+    return junctions[
+        np.any((junctions[:, None] >= knots[:-1][failing]) & (junctions[:, None] <= knots[1:][failing]), axis=1)
+    ]
+
+
+def _sides(arcs: dict[str, Arcs]) -> dict[str, tuple[int, ...]]:
+    return {name: control.sides for name, control in arcs.items()}
+
+
+def _pinned_sides(mesh: Mesh) -> dict[str, tuple[int, ...]]:
+    return {name: tuple(pins[np.r_[True, np.diff(pins) != 0]].tolist()) for name, pins in mesh._pins.items()}
