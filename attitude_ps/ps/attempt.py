@@ -15,7 +15,8 @@ from attitude_ps.ps.ipopt import Ipopt
 from attitude_ps.ps.mesh import Mesh
 from attitude_ps.ps.method import Method
 from attitude_ps.ps.problem import Problem
-from attitude_ps.ps.regularisation import give_leeway, smoothed
+from attitude_ps.ps.program import Iterate, Program
+from attitude_ps.ps.regularisation import give_leeway, smoothed, soften_ends
 from attitude_ps.ps.solution import Solution
 from attitude_ps.ps.transcription import COST, Transcription
 
@@ -42,6 +43,7 @@ class Tuning:
     cost_gain: float = 1.0  # the cost's size as the solver sees it
     smoothing: float = 0.0  # the price of roughness in the controls
     leeway: float = 0.0  # given to a state's bound on which it must start or end, as a share of its size
+    soft_ends: bool = False
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,12 @@ class Task:
             give_leeway(program, transcription, tuning.leeway)
         if tuning.smoothing:
             program = smoothed(program, transcription, tuning.smoothing * gain)
-        found = self.solver.run(program, z / sizes, duals, start.near, self.deadline - time.monotonic())
+        if tuning.leeway and (tuning.soft_ends or _overdetermined(program)):
+            soften_ends(program, transcription, tuning.leeway / 3)
+        if _overdetermined(program):  # Ipopt would crash the interpreter
+            found = Iterate(z / sizes, np.zeros(len(program.row_lower)), 0, "there are more equations than unknowns")
+        else:
+            found = self.solver.run(program, z / sizes, duals, start.near, self.deadline - time.monotonic())
         found = replace(found, z=found.z * sizes, multipliers=found.multipliers * per_multiplier)
         with np.errstate(all="ignore"):  # a failed search may have stopped anywhere
             for layout in transcription.layouts:
@@ -82,6 +89,10 @@ class Task:
                     columns = layout.unknowns_of(layout.phase._controls[i].name)
                     found.z[columns] = unwound(found.z[columns], layout.turns[i])
             return Solution(transcription, found, sizes, cost_size)
+
+
+def _overdetermined(program: Program) -> bool:
+    return bool(np.sum(program.row_lower == program.row_upper) > np.sum(program.lower < program.upper))
 
 
 def _same_rows(a: Transcription, b: Transcription) -> bool:

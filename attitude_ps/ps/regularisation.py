@@ -41,6 +41,16 @@ def give_leeway(program: Program, transcription: Transcription, leeway: float) -
             program.upper[columns] += leeway * ((state.name, state.bounds[1]) in stated)
 
 
+def soften_ends(program: Program, transcription: Transcription, leeway: float) -> None:
+    """Turn the final equalities into narrow ranges. One that repeats what the dynamics conserve then does no harm."""
+    columns = np.concatenate([layout.last for layout in transcription.layouts])
+    rows = transcription.endpoint_rows[:COST]
+    for lower, upper, which in (program.lower, program.upper, columns), (program.row_lower, program.row_upper, rows):
+        tight = which[lower[which] == upper[which]]
+        lower[tight] -= leeway
+        upper[tight] += leeway
+
+
 @cache
 def _square() -> Derivatives:
     x = ca.SX.sym("x")

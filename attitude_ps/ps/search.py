@@ -54,6 +54,7 @@ class Search:
     steps: list[Step] = field(default_factory=list)
     stopped: list[Solution] = field(default_factory=list)
     latest: Solution | None = None
+    soft_ends: bool = False  # kept once they have helped
 
     def run(self, given: Start, meshes: list[Mesh] | None) -> Solution:
         """A coarse mesh can flatter a poor optimum, so the next best are refined too if they may beat the result."""
@@ -111,7 +112,7 @@ class Search:
             raise self._stop(f"The first mesh has {nodes} nodes. Raise max_nodes, or give a smaller mesh.", None)
         task = with_barrier(self.task, recipe.adaptive, 1000 if as_given else recipe.iterations)
         note = "start: " + ("the guess" if as_given else recipe.note + ", flown" * recipe.flown)
-        return self._attempt(task, meshes or coarse, start, Tuning(sizes, 10.0, SMOOTHING, 1e-4), sizes, note)
+        return self._attempt(task, meshes or coarse, start, Tuning(sizes, 10.0, SMOOTHING, 1e-4, recipe.adaptive), sizes, note)
 
     def _refine(self, current: Candidate) -> Candidate:
         remesher = Remesher(self.tolerance, self.task.method.degrees())
@@ -138,11 +139,12 @@ class Search:
         warm = replace(Start.at(current.solution), earlier=None)
         tuning = Tuning(_sizes(current), COST_GAIN, SMOOTHING, 0.3 * self.tolerance)
         cold = replace(warm, near=False)
-        tries = [(warm, False, note), (cold, False, "again, cold"), (cold, True, "again, adaptive barrier")]
-        for start, adaptive, label in tries[: 1 if pinned else 3]:
-            task = with_barrier(self.task, adaptive, 200 if pinned else 500)
-            found = self._attempt(task, meshes, start, tuning, current.sizes, label)
+        tries = [(warm, False, self.soft_ends, note), (warm if pinned else cold, False, True, "again, with soft ends"), (cold, True, False, "again, with an adaptive barrier")]
+        for start, adaptive, soft, label in tries[: 2 - self.soft_ends if pinned else 3]:
+            task = with_barrier(self.task, adaptive, 150 if pinned else 500)
+            found = self._attempt(task, meshes, start, replace(tuning, soft_ends=soft), current.sizes, label)
             if found:
+                self.soft_ends = soft
                 return found
         return None
 

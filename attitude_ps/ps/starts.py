@@ -25,7 +25,7 @@ class Recipe:
     flown: bool = False
     segments: int = 10
     iterations: int = 200
-    adaptive: bool = False  # Ipopt's other rule for its barrier
+    adaptive: bool = False  # Ipopt's other rule for its barrier, with soft ends
 
 
 RECIPES = (
