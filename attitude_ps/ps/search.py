@@ -112,7 +112,9 @@ class Search:
             raise self._stop(f"The first mesh has {nodes} nodes. Raise max_nodes, or give a smaller mesh.", None)
         task = with_barrier(self.task, recipe.adaptive, 1000 if as_given else recipe.iterations)
         note = "start: " + ("the guess" if as_given else recipe.note + ", flown" * recipe.flown)
-        return self._attempt(task, meshes or coarse, start, Tuning(sizes, 10.0, SMOOTHING, 1e-4, recipe.adaptive), sizes, note)
+        return self._attempt(
+            task, meshes or coarse, start, Tuning(sizes, 10.0, SMOOTHING, 1e-4, recipe.adaptive), sizes, note
+        )
 
     def _refine(self, current: Candidate) -> Candidate:
         remesher = Remesher(self.tolerance, self.task.method.degrees())
@@ -139,7 +141,11 @@ class Search:
         warm = replace(Start.at(current.solution), earlier=None)
         tuning = Tuning(_sizes(current), COST_GAIN, SMOOTHING, 0.3 * self.tolerance)
         cold = replace(warm, near=False)
-        tries = [(warm, False, self.soft_ends, note), (warm if pinned else cold, False, True, "again, with soft ends"), (cold, True, False, "again, with an adaptive barrier")]
+        tries = [
+            (warm, False, self.soft_ends, note),
+            (warm if pinned else cold, False, True, "again, with soft ends"),
+            (cold, True, False, "again, with an adaptive barrier"),
+        ]
         for start, adaptive, soft, label in tries[: 2 - self.soft_ends if pinned else 3]:
             task = with_barrier(self.task, adaptive, 150 if pinned else 500)
             found = self._attempt(task, meshes, start, replace(tuning, soft_ends=soft), current.sizes, label)
