@@ -19,6 +19,7 @@ class Accuracy:
     primal: Array
     dual: Array
     decay: Array  # the factor by which the states' Legendre coefficients fall with each degree
+    relevance: Array  # what the errors were weighted by
 
     @classmethod
     def of(cls, result: PhaseResult, cost_size: float) -> Accuracy:
@@ -30,7 +31,11 @@ class Accuracy:
             primal = np.nan_to_num(np.maximum(tail, _between_nodes(result, sizes, cost_size)), nan=1.0)
             worth = history.costates * result.sizes[result.states]
             costate_tail = _spectrum(result, worth / max(np.abs(worth).max(), 1e-4 * cost_size))[0]
-        return cls(primal, np.nan_to_num(costate_tail) * _length_weights(result), decay)
+        relevance = np.ones(len(primal))
+        if history.infinite:  # a discounted cost says nothing of the far future, so no mesh can settle it
+            ahead = np.maximum.accumulate(np.abs(worth).max(axis=1)[::-1])[::-1][history.starts[:-1]]
+            relevance = np.minimum(1.0, 1e2 * ahead / max(ahead[0], 1e-300))
+        return cls(primal * relevance, np.nan_to_num(costate_tail) * _length_weights(result), decay, relevance)
 
 
 def _length_weights(result: PhaseResult) -> Array:

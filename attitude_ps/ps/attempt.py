@@ -44,6 +44,7 @@ class Tuning:
     smoothing: float = 0.0  # the price of roughness in the controls
     leeway: float = 0.0  # given to a state's bound on which it must start or end, as a share of its size
     soft_ends: bool = False
+    unhurried: bool = False  # no phase may be shorter than its guess
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,9 @@ class Task:
         program = transcription.program.scaled(sizes, row_sizes)
         if tuning.leeway:
             give_leeway(program, transcription, tuning.leeway)
+        for layout in transcription.layouts if tuning.unhurried else []:
+            lengths = layout.lengths
+            program.lower[lengths] = np.maximum(program.lower[lengths], 0.9 * z[lengths] / sizes[lengths])
         if tuning.smoothing:
             program = smoothed(program, transcription, tuning.smoothing * gain)
         if tuning.leeway and (tuning.soft_ends or _overdetermined(program)):

@@ -72,7 +72,7 @@ class _PhaseCheck:
         self.sizes = result.sizes[result.states]
         terms = result.gradient_terms[:, STRETCH]
         leverage = _largest(history.costates * self.sizes)
-        self.action = max(float(terms @ np.abs(result.durations)), leverage, 1e-6 * solution._cost_size)
+        self.action = max(float(terms @ np.abs(result.durations)), leverage, 1e-3 * solution._cost_size)
         self.power = max(_largest(terms), self.action / np.abs(result.durations).sum())
         self.fine = legendre_gauss(int(layout.mesh.degrees.max()) + 2)
         self.where = history.everywhere(self.fine.nodes)

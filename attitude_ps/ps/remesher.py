@@ -9,7 +9,6 @@ import numpy as np
 from attitude_ps.arrays import Array
 from attitude_ps.ps.accuracy import Accuracy
 from attitude_ps.ps.arcs import Arcs, alive, find_arcs, knot_shares, regret
-from attitude_ps.ps.covectors import PhaseResult
 from attitude_ps.ps.junctions import find_junctions
 from attitude_ps.ps.mesh import Mesh
 from attitude_ps.ps.propagation import segment_errors
@@ -19,6 +18,7 @@ from attitude_ps.ps.solution import Solution
 
 DUAL_SLACK = 10.0  # times the tolerance
 FLOWN_SLACK = 10.0
+MARGIN = 2.0  # a segment that barely passes would fail once its neighbours change
 DUAL_MESHES = 3  # costates need not be unique or bounded, so only this many meshes are spent on them alone
 MAX_MISSES = 4  # sets of arcs that prove wrong, before switches are left to plain refinement
 
@@ -61,7 +61,10 @@ class Remesher:
                 excess, note = dual, "refined for the costates"
             elif settled:
                 excess, note = (
-                    [segment_errors(r) / (FLOWN_SLACK * self.tolerance) for r in results],
+                    [
+                        np.minimum(segment_errors(r), 1.0) * phase.relevance / (FLOWN_SLACK * self.tolerance)
+                        for r, phase in zip(results, accuracy, strict=True)
+                    ],
                     "refined after propagation",
                 )
                 if max(part.max() for part in excess) <= 1:
@@ -103,19 +106,15 @@ class Remesher:
             excess = excess * ~np.any(
                 (switches > knots[:-1, None] - margin) & (switches < knots[1:, None] + margin), axis=1
             )
-        draft = Draft.refined(result, excess, decay, self.degrees)
+        excess = excess * MARGIN
+        junctions = find_junctions(result, solution._bound_multipliers)
+        troubled = (junctions[:, None] >= knots[:-1]) & (junctions[:, None] <= knots[1:]) & (excess > 1) & alive(result)
+        # Round a corner the coefficients can seem to fall fast, but a higher degree gains little.
+        draft = Draft.refined(result, excess, np.where(troubled.any(axis=0), 1.0, decay), self.degrees)
         if arcs or old._pins:
             draft.switch_at(arcs)
-        draft.place(_troubled(result, find_junctions(result, solution._bound_multipliers), excess), free=False)
+        draft.place(junctions[troubled.any(axis=1)], free=False)
         return draft.mesh(arcs, old.stretch)
-
-
-def _troubled(result: PhaseResult, junctions: Array, excess: Array) -> Array:
-    """The junctions in or on the edge of a segment that fails."""
-    knots, failing = knot_shares(result), (excess > 1) & alive(result)
-    return junctions[
-        np.any((junctions[:, None] >= knots[:-1][failing]) & (junctions[:, None] <= knots[1:][failing]), axis=1)
-    ]
 
 
 def _sides(arcs: dict[str, Arcs]) -> dict[str, tuple[int, ...]]:

@@ -61,7 +61,7 @@ class Search:
         best, errors = None, []
         for candidate in self._candidates(given, meshes)[:MOST_REFINED]:
             if best and (candidate.solution.cost > best.solution.cost or not candidate.differs(best)):
-                break
+                continue
             try:
                 refined = self._refine(candidate)
             except SolveError as error:
@@ -112,9 +112,13 @@ class Search:
             raise self._stop(f"The first mesh has {nodes} nodes. Raise max_nodes, or give a smaller mesh.", None)
         task = with_barrier(self.task, recipe.adaptive, 1000 if as_given else recipe.iterations)
         note = "start: " + ("the guess" if as_given else recipe.note + ", flown" * recipe.flown)
-        return self._attempt(
-            task, meshes or coarse, start, Tuning(sizes, 10.0, SMOOTHING, 1e-4, recipe.adaptive), sizes, note
-        )
+        tuning = Tuning(sizes, 10.0, SMOOTHING, 1e-4, recipe.adaptive)
+        if recipe.unhurried and any(phase._end[0] < phase._end[1] for phase in self.task.problem._phases):
+            slow = self._attempt(task, meshes or coarse, start, replace(tuning, unhurried=True), sizes, note)
+            if slow is None:
+                return None
+            start, note = replace(Start.at(slow.solution), earlier=None), "start: durations set free"
+        return self._attempt(task, meshes or coarse, start, tuning, sizes, note)
 
     def _refine(self, current: Candidate) -> Candidate:
         remesher = Remesher(self.tolerance, self.task.method.degrees())
@@ -194,7 +198,12 @@ def _sizes(candidate: Candidate) -> Sizes:
     found = []
     for history, estimates in zip(candidate.solution._histories, candidate.sizes, strict=True):
         largest = dict(zip(history.names, np.abs(history.values).max(axis=0), strict=True))
-        found.append({name: largest[name] if largest[name] > 1e-6 * size else size for name, size in estimates.items()})
+        found.append(
+            {
+                name: max(largest[name], 1e-3 * size) if largest[name] > 1e-6 * size else size
+                for name, size in estimates.items()
+            }
+        )
     return found
 
 

@@ -74,13 +74,14 @@ class Sketch:
             rates, slopes = self._probe(
                 self._spread(np.where(sizes, sizes, np.where(limits, np.minimum(limits, 1), 1)))
             )
-            driven = sizes[: self.count, None] * (slopes > 0) / np.maximum(duration * slopes, 1e-300)
+            pace = np.maximum(1 / duration, slopes.diagonal())  # a state that decays fast needs a stronger push
+            driven = (sizes[: self.count] * pace)[:, None] * (slopes > 0) / np.where(slopes > 0, slopes, 1.0)
             with np.errstate(divide="ignore"):
                 logs = np.where(driven > 0, np.log(driven), 0.0)
             needed = np.exp(logs.sum(axis=0) / np.maximum((driven > 0).sum(axis=0), 1)) * driven.any(axis=0)
             needed = np.where((limits > 0) & (limits < np.where(steering, LOOSE, 1) * needed), limits, needed)
             settled = ~(slopes[:, sizes == 0] > 0).any(axis=1)
-            made = np.r_[duration * rates * settled, np.zeros(steering.sum())]
+            made = np.r_[rates / pace * settled, np.zeros(steering.sum())]
             for found in (needed, made, limits * steering, 1.0 * steering, limits, np.ones(len(sizes))):
                 if np.any(found[sizes == 0]):
                     sizes = np.where(sizes, sizes, np.where(limits, np.minimum(found, limits), found))

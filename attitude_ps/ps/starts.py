@@ -23,6 +23,7 @@ class Recipe:
     pace: float = 1.0
     shake: float = 0.01
     flown: bool = False
+    unhurried: bool = False  # first find a way in the time guessed, since shortening it can lead into a dead end
     segments: int = 10
     iterations: int = 200
     adaptive: bool = False  # Ipopt's other rule for its barrier, with soft ends
@@ -32,12 +33,12 @@ RECIPES = (
     Recipe("plain"),
     Recipe("plain", flown=True),
     Recipe("shaken", pace=3.0, shake=0.2),
-    Recipe("slower", pace=10.0, adaptive=True),
+    Recipe("slower", pace=10.0, unhurried=True, adaptive=True),
     Recipe("faster", pace=0.3, shake=0.2, flown=True),
     Recipe("shaken", shake=0.5, adaptive=True),
-    Recipe("finer", pace=3.0, segments=30, iterations=500),
+    Recipe("finer", pace=3.0, unhurried=True, segments=30, iterations=500),
     Recipe("finer", shake=0.3, flown=True, segments=30, iterations=500, adaptive=True),
-    Recipe("much slower", pace=100.0, shake=0.1, segments=20, iterations=500),
+    Recipe("much slower", pace=60.0, unhurried=True, shake=0.1, segments=40, iterations=500),
     Recipe("much faster", pace=0.02, shake=1.0),
     Recipe("shaken", pace=10.0, shake=1.0, segments=20, iterations=500, adaptive=True),
     Recipe("finest", shake=0.1, segments=80, iterations=500),
@@ -69,7 +70,7 @@ class Starter:
             sketch.shake(recipe.shake * size * [v.name not in known or recipe.shake > 0.01 for v in variables], random)
             if recipe.flown:
                 sketch.fly(size)
-                size = sketch.sizes()
+                size = np.maximum(size, np.abs(sketch.values).max(axis=0))
             names = [variable.name for variable in variables]
             guesses.append(Guess(sketch.times, dict(zip(names, sketch.values.T, strict=True))))
             sizes.append(dict(zip(names, size, strict=True)))
