@@ -5,8 +5,8 @@ from attitude_ps.ps.failures import ProblemError, SolveError
 from attitude_ps.ps.guess import Guess
 from attitude_ps.ps.ipopt import Ipopt
 from attitude_ps.ps.mesh import Mesh
-from attitude_ps.ps.native.solver import Riccati
 from attitude_ps.ps.method import Method
+from attitude_ps.ps.native.solver import Riccati
 from attitude_ps.ps.optimality import Optimality
 from attitude_ps.ps.problem import Constraint, Phase, Problem
 from attitude_ps.ps.propagation import Propagation
@@ -26,8 +26,8 @@ __all__ = [
     "Phase",
     "Problem",
     "ProblemError",
-    "Riccati",
     "Propagation",
+    "Riccati",
     "Solution",
     "SolveError",
     "Step",
