@@ -14,27 +14,37 @@ if TYPE_CHECKING:
     from attitude_ps.formats.scenario_file import load_scenario
     from attitude_ps.maneuvers.plan import Plan
     from attitude_ps.maneuvers.planner import plan
+    from attitude_ps.reports.agilitoid_report import write_agilitoid, write_agilitoid_mesh
     from attitude_ps.reports.publish import write_plan
+    from attitude_ps.spacecraft.agility import Agilitoid, agilitoid
     from attitude_ps.spacecraft.scenario import Scenario
 
 _HOMES = {
+    "Agilitoid": "spacecraft.agility",
     "Plan": "maneuvers.plan",
     "Scenario": "spacecraft.scenario",
+    "agilitoid": "spacecraft.agility",
     "example_path": "formats.examples",
     "load_scenario": "formats.scenario_file",
     "plan": "maneuvers.planner",
+    "write_agilitoid": "reports.agilitoid_report",
+    "write_agilitoid_mesh": "reports.agilitoid_report",
     "write_plan": "reports.publish",
 }
 
 __all__ = [
+    "Agilitoid",
     "AttitudePsError",
     "InputError",
     "Plan",
     "PlanningError",
     "Scenario",
+    "agilitoid",
     "example_path",
     "load_scenario",
     "plan",
+    "write_agilitoid",
+    "write_agilitoid_mesh",
     "write_plan",
 ]
 
