@@ -10,41 +10,52 @@ from typing import TYPE_CHECKING, Any
 from attitude_ps.errors import AttitudePsError, InputError, PlanningError
 
 if TYPE_CHECKING:
+    from attitude_ps.checkout.verdict import Checkout
+    from attitude_ps.formats.command_file import check
     from attitude_ps.formats.examples import example_path
     from attitude_ps.formats.scenario_file import load_scenario
     from attitude_ps.maneuvers.plan import Plan
     from attitude_ps.maneuvers.planner import plan
     from attitude_ps.reports.agilitoid_report import write_agilitoid, write_agilitoid_mesh
-    from attitude_ps.reports.publish import write_plan
+    from attitude_ps.reports.publish import write_check, write_plan
+    from attitude_ps.reports.replay.show import replay
     from attitude_ps.spacecraft.agility import Agilitoid, agilitoid
     from attitude_ps.spacecraft.scenario import Scenario
 
 _HOMES = {
     "Agilitoid": "spacecraft.agility",
+    "Checkout": "checkout.verdict",
     "Plan": "maneuvers.plan",
     "Scenario": "spacecraft.scenario",
     "agilitoid": "spacecraft.agility",
+    "check": "formats.command_file",
     "example_path": "formats.examples",
     "load_scenario": "formats.scenario_file",
     "plan": "maneuvers.planner",
+    "replay": "reports.replay.show",
     "write_agilitoid": "reports.agilitoid_report",
     "write_agilitoid_mesh": "reports.agilitoid_report",
+    "write_check": "reports.publish",
     "write_plan": "reports.publish",
 }
 
 __all__ = [
     "Agilitoid",
     "AttitudePsError",
+    "Checkout",
     "InputError",
     "Plan",
     "PlanningError",
     "Scenario",
     "agilitoid",
+    "check",
     "example_path",
     "load_scenario",
     "plan",
+    "replay",
     "write_agilitoid",
     "write_agilitoid_mesh",
+    "write_check",
     "write_plan",
 ]
 

@@ -1,0 +1,78 @@
+"""Reads back what a plan predicts, from its folder or from the plan itself."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from attitude_ps.errors import InputError
+from attitude_ps.formats import plan_files
+from attitude_ps.formats.scenario_file import toml_file
+from attitude_ps.formats.table import read_table
+from attitude_ps.spacecraft.scenario import Scenario
+from attitude_ps.spacecraft.tables import first_fault
+
+if TYPE_CHECKING:
+    from attitude_ps.maneuvers.plan import Plan
+    from attitude_ps.telemetry.history import AttitudeHistory
+
+QUATERNION = ["q_x", "q_y", "q_z", "q_w"]
+RATES = [f"rate_{axis}_deg_s" for axis in "xyz"]
+MOMENTUM = [f"momentum_{axis}_nms" for axis in "xyz"]
+Flights = list[tuple[str, pd.DataFrame]]
+
+
+def read_flights(source: Plan | str | os.PathLike[str]) -> tuple[Scenario, Flights]:
+    """The scenario, and the trajectories by name: the plan's, then the eigenaxis slew's if there is one."""
+    if not isinstance(source, str | os.PathLike):
+        baseline = plan_files.eigenaxis_trajectory(source)
+        return source.scenario, [
+            ("plan", source.trajectory),
+            *([] if baseline is None else [("eigenaxis slew", baseline)]),
+        ]
+    folder = Path(source)
+    for name in (plan_files.TRAJECTORY, plan_files.SCENARIO):
+        if not (folder / name).is_file():
+            raise InputError(
+                f"{folder}: not a plan's folder, for it has no {name}. Give the folder that `attitude-ps plan` or "
+                "`attitude-ps check` wrote with --out."
+            )
+    with toml_file(folder / plan_files.SCENARIO) as tables:
+        try:
+            scenario = Scenario.model_validate(tables)  # not `from_dict`: the file lacks an actuator written in Python
+        except ValidationError as error:
+            raise first_fault(error) from None
+    own = "checked table" if plan_files.holds_a_check(folder) else "plan"
+    files = {own: folder / plan_files.TRAJECTORY, "eigenaxis slew": folder / plan_files.EIGENAXIS}
+    return scenario, [(name, _read_trajectory(path)) for name, path in files.items() if path.exists()]
+
+
+def _read_trajectory(path: Path) -> pd.DataFrame:
+    table = read_table(path)
+    names = ["time_s", *QUATERNION, *filter(table.has, RATES + MOMENTUM)]
+    frame = pd.DataFrame({name: table.numbers(name) for name in names})
+    falls = np.diff(frame.time_s, prepend=0.0) < 0
+    if len(wrong := np.flatnonzero(falls | (np.abs(np.linalg.norm(frame[QUATERNION], axis=1) - 1) > 0.01))):
+        raise InputError(f"{table.place(wrong[0])}: time falls, or the quaternion's length is not 1. Plan again.")
+    return frame
+
+
+def prediction(scenario: Scenario, trajectory: pd.DataFrame) -> AttitudeHistory:
+    """A trajectory's attitude and rate, with the scenario's epoch and frame."""
+    from attitude_ps.formats.dates import parse_instant
+    from attitude_ps.telemetry.history import RATE, AttitudeHistory, Channel
+
+    times_s, quaternions = trajectory.time_s.to_numpy(), trajectory[QUATERNION].to_numpy()
+    return AttitudeHistory(
+        times_s,
+        quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True),
+        {RATE: Channel(times_s, trajectory[RATES].to_numpy())} if set(RATES) <= set(trajectory) else {},
+        epoch_tai_ns=parse_instant(scenario.epoch, "utc", "epoch") if scenario.epoch else None,
+        frame="LVLH" if scenario.orbit else "",
+        name=scenario.name,
+    )

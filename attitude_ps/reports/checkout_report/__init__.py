@@ -1,0 +1,1 @@
+"""The checkout report of a plan, or of any command table."""

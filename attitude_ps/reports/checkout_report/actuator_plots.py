@@ -1,0 +1,124 @@
+"""Plots of the commands and of the actuator's states."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from attitude_ps.formats.plan_folder import MOMENTUM, QUATERNION, RATES
+from attitude_ps.reports.checkout_report.drawing import bound, curve, curves, finished, label, rivals
+from attitude_ps.reports.checkout_report.limit_table import unit_word
+from attitude_ps.reports.checkout_report.subject import Subject
+from attitude_ps.reports.page import Picture, panels
+from attitude_ps.spacecraft.cmgs import Cmgs
+from attitude_ps.spacecraft.station import MomentumStore
+from attitude_ps.spacecraft.wheels import Wheels
+
+MOST_PANELS = 8
+BETWEEN_ROWS = {
+    "line": "linear between rows",
+    "hold": "each held for one period",
+    "arc": "moving along the shortest arc between rows",
+}
+
+
+def commands(subject: Subject) -> Picture:
+    flight, (times_s, _, values) = subject.checkout.flight, subject.instants
+    spec, between = flight.vehicle.commands, BETWEEN_ROWS[flight.table.between]
+    if subject.scenario.actuator.commands_attitude:
+        return _attitude_commands(subject)
+    groups = np.array_split(np.arange(len(spec.channels)), min(len(spec.channels), MOST_PANELS))
+    figure, stack = panels(len(groups), 1.0)
+    filtered = subject.scenario.wheels is not None and subject.scenario.wheels.filter is not None
+    for axes, group in zip(stack, groups, strict=True):
+        for i in group:
+            curve(axes, times_s, values[:, i], spec.channels[i].name + ("" if spec.sizes[i] else " (failed)"))
+        for i in group if filtered else ():
+            curve(axes, times_s, subject.history[f"wheel_torque_{i + 1}_nm"], "after the filter", color="k", lw=0.8)
+        if spec.sizes[group].any():
+            bound(axes, subject, spec.key, spec.sizes[group][spec.sizes[group] > 0])
+        axes.set_ylabel(label(spec.unit))
+        axes.margins(y=0.12)
+    return finished(figure, stack, f"The commands as flown: {len(flight.table.times_s):,} rows, {between}.")
+
+
+def _attitude_commands(subject: Subject) -> Picture:
+    times_s, states, values = subject.instants
+    values = values * np.where(np.sum(values * states[:, :4], axis=1) < 0, -1, 1)[:, None]
+    figure, (top, bottom) = panels(2, 1.6)
+    for name, column in zip(QUATERNION, values.T, strict=True):
+        curve(top, times_s, column, name)
+    curve(bottom, times_s, np.degrees(4 * np.arcsin(np.linalg.norm(values - states[:, :4], axis=1) / 2)))
+    top.set_ylabel("commanded quaternion")
+    bottom.set_ylabel("command to body (deg)")
+    rows = len(subject.checkout.flight.table.times_s)
+    caption = f"The {rows:,} commanded attitudes, and the angle between the command and the body, on which the"
+    return finished(figure, [top, bottom], caption + " controller acts.")
+
+
+def states(subject: Subject) -> Picture | None:
+    """None for an actuator that has neither states nor outputs."""
+    scenario = subject.scenario
+    if scenario.wheels:
+        return _wheels(subject, scenario.wheels)
+    if scenario.cmgs:
+        return _cmgs(subject, scenario.cmgs)
+    if scenario.momentum_store:
+        return _station(subject, scenario.momentum_store)
+    return _other(subject)
+
+
+def _unit_names(subject: Subject, working: np.ndarray) -> list[str]:
+    return [f"{unit_word(subject)} {i}{'' if works else ' (failed)'}" for i, works in enumerate(working, 1)]
+
+
+def _wheels(subject: Subject, wheels: Wheels) -> Picture:
+    figure, (speed, power, momentum) = panels(3, 1.6)
+    curves(speed, subject, subject.columns(r"wheel_speed_\d+_rpm"), _unit_names(subject, wheels.working), "speed (rpm)")
+    bound(speed, subject, "wheels.max_speed_rpm", wheels.max_speed_rpm)
+    curves(power, subject, ["power_w"], ["Σ|torque × speed|"], "power (W)")
+    if wheels.max_power_w:
+        bound(power, subject, "wheels.max_power_w", wheels.max_power_w, [1])
+    curves(momentum, subject, subject.columns("h_cmd_._nms"), "xyz", "h_cmd (N·m·s)")
+    caption = "Wheel speeds, their power, and the momentum command A ∫ τ dt that a momentum loop would be fed."
+    return finished(figure, [speed, power, momentum], caption)
+
+
+def _cmgs(subject: Subject, cmgs: Cmgs) -> Picture:
+    figure, (gimbals, momentum, measure) = panels(3, 1.6)
+    curves(gimbals, subject, subject.columns(r"gimbal_\d+_deg"), _unit_names(subject, cmgs.working), "gimbal (deg)")
+    curves(momentum, subject, MOMENTUM, "xyz", "momentum (N·m·s)")
+    curves(measure, subject, ["singularity_measure"], [subject.name], "singularity measure")
+    for rival, style in rivals(subject, "singularity_measure"):
+        curve(measure, rival.trajectory.time_s, rival.trajectory.singularity_measure, rival.name, **style)
+    if cmgs.min_singularity_measure:
+        bound(measure, subject, "cmgs.min_singularity_measure", cmgs.min_singularity_measure, [1])
+    measure.set_ylim(bottom=0)
+    caption = "Gimbal angles, the array's momentum in body axes, and the singularity measure √det(AAᵀ). At a measure"
+    return finished(figure, [gimbals, momentum, measure], caption + " of zero, some direction has no torque.")
+
+
+def _station(subject: Subject, store: MomentumStore) -> Picture:
+    figure, (axes, size, rate) = panels(3, 1.6)
+    curves(axes, subject, MOMENTUM, "xyz", "momentum (N·m·s)")
+    curves(size, subject, ["momentum_nms"], [subject.name], "magnitude (N·m·s)")
+    for rival, style in rivals(subject, "momentum_nms"):
+        curve(size, rival.trajectory.time_s, rival.trajectory.momentum_nms, rival.name, **style)
+    bound(size, subject, "momentum_store.max_momentum_nms", store.max_momentum_nms, [1])
+    curves(rate, subject, ["momentum_rate_nm"], [subject.name], "rate of change (N·m)")
+    bound(rate, subject, "momentum_store.max_torque_nm", store.max_torque_nm, [1])
+    size.set_ylim(bottom=0)
+    caption = "The stored momentum in body axes, its magnitude against the capacity, and how fast it changes."
+    return finished(figure, [axes, size, rate], caption)
+
+
+def _other(subject: Subject) -> Picture | None:
+    """A user's own actuator: columns that end in the same unit share a panel."""
+    groups: dict[str, list[str]] = {}
+    for name in subject.history.columns.difference(["time_s", *QUATERNION, *RATES], sort=False):
+        groups.setdefault(name.rpartition("_")[2], []).append(name)
+    if not groups:
+        return None
+    figure, stack = panels(min(len(groups), MOST_PANELS), 1.5)
+    for axes, (unit, names) in zip(stack, groups.items(), strict=False):
+        curves(axes, subject, names[:16], names[:16], label(unit, 12))
+    return finished(figure, stack, "The actuator's states and outputs, by their columns in trajectory.csv.")

@@ -1,0 +1,139 @@
+"""The report's sentences and small tables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from attitude_ps.formats.plan_folder import RATES
+from attitude_ps.maneuvers.objectives import objective_unit, objective_value
+from attitude_ps.maneuvers.plan import Plan
+from attitude_ps.reports.checkout_report.subject import Subject
+from attitude_ps.reports.page import significant
+from attitude_ps.spacecraft.rotations import DEG
+from attitude_ps.spacecraft.scenario import Scenario
+
+GOALS = {
+    "time": "in the least time",
+    "energy": "with the least energy",
+    "peak_momentum": "with the least peak momentum",
+}
+CONDITIONS = {
+    "dynamics": "The states obey the equations of motion between the nodes",
+    "adjoint": "The costates obey the adjoint equations",
+    "stationarity": "The controls minimise the Hamiltonian",
+    "transversality": "The costates take the right values at the ends",
+    "hamiltonian_value": "The Hamiltonian has the value that the end time calls for",
+    "hamiltonian_evolution": "The Hamiltonian changes only through explicit time",
+    "complementarity": "Only limits that are reached have a price",
+}
+CLOSE, ROUGH = 1e-3, 5e-2
+
+
+def description(subject: Subject) -> str:
+    scenario, start = subject.scenario, subject.scenario.start.attitude()
+    angle_deg = (start.inv() * scenario.end.attitude(start)).magnitude() / DEG
+    turn = "The boresight turns through" if scenario.end.points_only else "A turn of"
+    goal = f", planned {GOALS[scenario.maneuver.objective]}" if subject.plan else ""
+    epoch = f" It starts at {scenario.epoch}." if scenario.epoch else ""
+    return f"{turn} {significant(angle_deg)}° on {_actuator(scenario)}{goal}.{epoch}"
+
+
+def _actuator(scenario: Scenario) -> str:
+    if units := scenario.wheels or scenario.cmgs:
+        kind = "reaction wheels" if scenario.wheels else "control moment gyros"
+        failed = f" (failed: {', '.join(f'number {n}' for n in units.failed)})" if units.failed else ""
+        shaped = " behind shaping filters" if scenario.wheels and scenario.wheels.filter else ""
+        return f"{len(units.working)} {kind}{failed}{shaped}"
+    if scenario.momentum_store:
+        return "stored momentum and the orbit's own torques"
+    return (
+        "three-axis torquers" if scenario.torquers else f"the user's own actuator, {type(scenario.actuator).__name__}"
+    )
+
+
+def headline(subject: Subject) -> list[tuple[str, str, str]]:
+    """Label, value and unit."""
+    checkout, plan, scenario = subject.checkout, subject.plan, subject.scenario
+    items = [("Duration", significant(checkout.duration_s, 5), "s")]
+    value, unit = objective_value(checkout), objective_unit(scenario)
+    if scenario.maneuver.objective != "time":
+        items.append((objective_name(scenario), significant(value), unit))
+    if plan and (theirs := plan.summary["eigenaxis_objective_value"]):
+        items.append(("Eigenaxis slew", significant(theirs, 5), unit))
+        gain = round(100 * (1 - value / theirs), 1) + 0.0
+        items.append(
+            ("Saved" if gain >= 0 else "Lost", f"{abs(gain):.1f}%", f"{significant(abs(theirs - value), 3)} {unit}")
+        )
+    elif plan:
+        items.append(("Eigenaxis slew", "none", "to compare with"))
+    arrival = checkout.ends[0]
+    return [*items, ("Arrival error", significant(arrival.error, 2), f"arcsec, of {significant(arrival.tolerance)}")]
+
+
+def objective_name(scenario: Scenario) -> str:
+    maneuver = scenario.maneuver
+    if maneuver.objective == "energy":
+        return "Energy" if maneuver.energy_measure == "power" else "Control effort"
+    return "Duration" if maneuver.objective == "time" else "Peak momentum"
+
+
+def comparison(subject: Subject, plan: Plan) -> tuple[list[str], list[list[str]]]:
+    """Headings and rows: the plan, then each baseline that was flown."""
+    flights = [("This plan", "", plan.duration_s, plan.summary["objective_value"], subject.history)]
+    for key, name, slew, remark in (
+        ("eigenaxis", "Eigenaxis slew", plan.eigenaxis, "The best turn about one fixed axis, within the same limits."),
+        ("heritage", "Heritage slew", plan.heritage, "The same, with the rate's magnitude held to the axis limit."),
+    ):
+        if slew and (key == "eigenaxis" or slew is not plan.eigenaxis):
+            value = plan.summary[f"{key}_objective_value"]
+            flights.append((name, remark, slew.duration_s, value, slew.checkout.trajectory))
+    headings = ["", "Duration (s)", "Peak rate (deg/s)", "Path (deg)"]
+    by_time = plan.scenario.maneuver.objective == "time"
+    rows = []
+    for name, remark, duration_s, value, trajectory in flights:
+        speed = np.linalg.norm(trajectory[RATES], axis=1)
+        figures = [
+            significant(duration_s, 5),
+            significant(speed.max()),
+            significant(np.trapezoid(speed, trajectory.time_s)),
+        ]
+        rows.append([name, *figures, *([] if by_time else [significant(value)]), remark])
+    extra = [] if by_time else [f"{objective_name(plan.scenario)} ({objective_unit(plan.scenario)})"]
+    return [*headings, *extra, ""], rows
+
+
+def prices(plan: Plan) -> list[tuple[str, str, float]]:
+    """For each limit: its key, what easing it by 1% gains, and that as a share of the largest gain."""
+    unit, floors = objective_unit(plan.scenario), {x.key for x in plan.checkout.flight.vehicle.limits if x.floor}
+    largest = max(map(abs, plan.sensitivities.values()), default=0.0) or 1.0
+    rows = []
+    for key, change in sorted(plan.sensitivities.items(), key=lambda item: -abs(item[1])):
+        way, gain = ("less", change) if key in floors else ("more", -change)
+        effect = f"1% {way} {'saves' if gain > 0 else 'adds'} {significant(abs(gain), 3)} {unit}"
+        rows.append((key, effect if change else "no effect", abs(change) / largest))
+    return rows
+
+
+def residuals(plan: Plan) -> list[tuple[str, str, str]]:
+    return [
+        (
+            CONDITIONS.get(name, name.replace("_", " ")),
+            significant(value, 2),
+            "closely" if value < CLOSE else "roughly" if value < ROUGH else "not shown",
+        )
+        for name, value in plan.optimality.items()
+    ]
+
+
+def left_out(scenario: Scenario) -> str:
+    """What the model that was flown does not hold."""
+    if scenario.momentum_store:
+        return (
+            "The model is a rigid body in a circular orbit, under its attitude controller, gravity gradient and the "
+            "scenario's aerodynamic torque. It has no flexible modes, moving parts, sensor noise or gimbal geometry."
+        )
+    return "The model is a rigid body with exactly the scenario's figures, flown open loop. " + (
+        "Its actuator is the user's own."
+        if scenario.custom_actuator
+        else "It has no outside torques, friction, flexible modes, misalignment or sensor noise."
+    )

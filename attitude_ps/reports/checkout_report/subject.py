@@ -1,0 +1,66 @@
+"""What a checkout report is about, sampled once for all its tables and plots."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from attitude_ps.arrays import Array
+from attitude_ps.checkout.verdict import Checkout
+from attitude_ps.maneuvers.plan import Plan
+from attitude_ps.spacecraft.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """Another way to make the same maneuver, drawn beside the plan."""
+
+    name: str
+    trajectory: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    checkout: Checkout
+    plan: Plan | None = None  # None for a table that came from elsewhere
+    source: str = "commands.csv"
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.checkout.scenario
+
+    @property
+    def name(self) -> str:
+        return "plan" if self.plan else "this table"
+
+    @cached_property
+    def times_s(self) -> Array:
+        """Both sides of every row, each limit's worst instant, and an even spread."""
+        duration_s, rows = self.checkout.duration_s, self.checkout.flight.table.times_s
+        worst = [use.time_s for use in self.checkout.limits]
+        times_s = np.r_[np.linspace(0, duration_s, 1501), rows, rows - 1e-10 * duration_s, worst]
+        return np.unique(times_s.clip(0, duration_s))
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        return self.checkout.at(self.times_s)
+
+    @cached_property
+    def instants(self) -> tuple[Array, Array, Array]:
+        """Times, states and commands."""
+        return self.times_s, *self.checkout.flight.at(self.times_s)
+
+    @cached_property
+    def rivals(self) -> list[Rival]:
+        if self.plan is None:
+            return []
+        slew = self.plan.eigenaxis
+        eigenaxis = [Rival("eigenaxis slew", slew.checkout.trajectory)] if slew else []
+        return eigenaxis + [Rival(other.name, other.trajectory) for other in getattr(self.plan, "baselines", [])]
+
+    def columns(self, pattern: str) -> list[str]:
+        return [name for name in self.history if re.fullmatch(pattern, name)]
