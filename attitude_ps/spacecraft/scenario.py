@@ -16,6 +16,7 @@ from attitude_ps.spacecraft.cmgs import Cmgs
 from attitude_ps.spacecraft.cones import Cone
 from attitude_ps.spacecraft.consistency import check_consistency
 from attitude_ps.spacecraft.ends import ATTITUDE_KEYS, End
+from attitude_ps.spacecraft.loop_settings import MAX_MODES, ClosedLoop, Dispersions, FlexibleMode, Sensors, check_loop
 from attitude_ps.spacecraft.settings import Maneuver, Search, Tolerances
 from attitude_ps.spacecraft.station import Controller, MomentumStore, Orbit
 from attitude_ps.spacecraft.tables import Number, ScenarioError, Table, first_fault
@@ -49,6 +50,10 @@ class Scenario(Table):
     margin_percent: dict[str, Number] = Field(default_factory=dict)
     tolerances: Tolerances = Tolerances()
     solver: Search = Search()
+    closed_loop: ClosedLoop = ClosedLoop()
+    flexible_mode: tuple[FlexibleMode, ...] = Field((), max_length=MAX_MODES)
+    sensors: Sensors = Sensors()
+    dispersions: Dispersions = Dispersions()
 
     @field_validator("format_version")
     @classmethod
@@ -77,6 +82,7 @@ class Scenario(Table):
         except ValidationError as error:
             raise first_fault(error) from None
         check_consistency(scenario)
+        check_loop(scenario)
         return scenario
 
     def to_dict(self) -> dict[str, Any]:
