@@ -20,19 +20,23 @@ if TYPE_CHECKING:
     from attitude_ps.reports.publish import write_check, write_plan
     from attitude_ps.reports.replay.show import replay
     from attitude_ps.spacecraft.agility import Agilitoid, agilitoid
+    from attitude_ps.spacecraft.equilibria import torque_equilibria
     from attitude_ps.spacecraft.scenario import Scenario
+    from attitude_ps.spacecraft.singularities import Singularities
 
 _HOMES = {
     "Agilitoid": "spacecraft.agility",
     "Checkout": "checkout.verdict",
     "Plan": "maneuvers.plan",
     "Scenario": "spacecraft.scenario",
+    "Singularities": "spacecraft.singularities",
     "agilitoid": "spacecraft.agility",
     "check": "formats.command_file",
     "example_path": "formats.examples",
     "load_scenario": "formats.scenario_file",
     "plan": "maneuvers.planner",
     "replay": "reports.replay.show",
+    "torque_equilibria": "spacecraft.equilibria",
     "write_agilitoid": "reports.agilitoid_report",
     "write_agilitoid_mesh": "reports.agilitoid_report",
     "write_check": "reports.publish",
@@ -47,12 +51,14 @@ __all__ = [
     "Plan",
     "PlanningError",
     "Scenario",
+    "Singularities",
     "agilitoid",
     "check",
     "example_path",
     "load_scenario",
     "plan",
     "replay",
+    "torque_equilibria",
     "write_agilitoid",
     "write_agilitoid_mesh",
     "write_check",

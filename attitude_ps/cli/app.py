@@ -6,7 +6,19 @@ from typing import Annotated
 
 import typer
 
-from attitude_ps.cli import agilitoid, check, compare, convert, example, inspect, plan, replay, slews
+from attitude_ps.cli import (
+    agilitoid,
+    check,
+    compare,
+    convert,
+    equilibria,
+    example,
+    inspect,
+    plan,
+    replay,
+    singularities,
+    slews,
+)
 from attitude_ps.errors import AttitudePsError
 
 INTERRUPTED = 130
@@ -16,6 +28,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 app.command()(plan.plan)
 app.command()(agilitoid.agilitoid)
+app.command(context_settings=singularities.SETTINGS)(singularities.singularities)
+app.command()(equilibria.equilibria)
 app.command()(check.check)
 app.command()(replay.replay)
 app.command()(example.example)

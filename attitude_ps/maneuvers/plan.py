@@ -11,9 +11,11 @@ import pandas as pd
 
 from attitude_ps.checkout.verdict import Checkout
 from attitude_ps.maneuvers import evidence
+from attitude_ps.maneuvers.baselines import Baseline, baselines
 from attitude_ps.maneuvers.eigenaxis import Eigenaxis
 from attitude_ps.maneuvers.objectives import objective_unit, objective_value
 from attitude_ps.maneuvers.search import Candidate
+from attitude_ps.spacecraft.equilibria import with_plain_ends
 from attitude_ps.spacecraft.scenario import Scenario
 
 FORMAT_VERSION = 1
@@ -33,7 +35,7 @@ class Plan:
     @property
     def scenario(self) -> Scenario:
         """As planned, with any free state at the start filled in."""
-        return self.checkout.scenario
+        return with_plain_ends(self.checkout.scenario)
 
     @property
     def verified(self) -> bool:
@@ -54,6 +56,11 @@ class Plan:
     @property
     def limits(self) -> pd.DataFrame:
         return pd.DataFrame([asdict(use) for use in self.checkout.limits]).set_index("name")
+
+    @cached_property
+    def baselines(self) -> list[Baseline]:
+        """The same turn by CMG steering laws, or by a station's thrusters. They are simulated on first use."""
+        return baselines(self.scenario, self.duration_s)
 
     @cached_property
     def sensitivities(self) -> dict[str, float]:
@@ -84,6 +91,7 @@ class Plan:
             summary[f"{name}_objective_value"] = slew and self._value_of(slew)
         return summary | {
             "time_saved_s": self.eigenaxis and self.eigenaxis.duration_s - self.duration_s,
+            "baselines": [baseline.summary for baseline in self.baselines],
             "end_quaternion_xyzw": checkout.flight.states[-1, :4].tolist(),
             "limits": [asdict(use) for use in checkout.limits],
             "end_errors": [asdict(end) for end in checkout.ends],
@@ -117,6 +125,7 @@ class Plan:
                 rows.append(
                     ("costliest limit", f"1% {'more' if change < 0 else 'less'} {key} saves {abs(change):.3g} {unit}")
                 )
+        rows += [(baseline.name, baseline.remark) for baseline in self.baselines]
         width = max(len(label) for label, _ in rows)
         lines = [f"{scenario.name}: verified", *(f"  {label:{width}}  {text}" for label, text in rows)]
         return "\n".join([*lines, *(f"  note: {notice}" for notice in self.notices)])

@@ -149,6 +149,8 @@ class Actuator(Table):
             raise ScenarioError("only a [momentum_store] is flown through a controller. Remove it.", "controller")
         if scenario.orbit is not None:
             raise ScenarioError("the orbit's torques act on a [momentum_store] alone. Remove it.", "orbit")
+        if scenario.thrusters is not None:
+            raise ScenarioError("thrusters are the baseline of a [momentum_store] alone. Remove it.", "thrusters")
 
 
 def working_units(count: int, failed: tuple[int, ...]) -> Array:

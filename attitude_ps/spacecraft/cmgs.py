@@ -16,6 +16,7 @@ from attitude_ps.spacecraft.ends import FREE
 from attitude_ps.spacecraft.gimbals import GimbalArray
 from attitude_ps.spacecraft.limits import EndCondition, Limit, Motion, largest, root_above
 from attitude_ps.spacecraft.rotations import DEG, unit
+from attitude_ps.spacecraft.singular_surfaces import MAX_UNITS_FOR_ALL, Surfaces
 from attitude_ps.spacecraft.tables import Directions, Number, Positive, PositiveEach, ScenarioError, each
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ class Cmgs(Actuator):
     max_gimbal_rate_deg_s: PositiveEach
     max_gimbal_acceleration_deg_s2: PositiveEach | None = None
     min_singularity_measure: Positive | None = None
+    min_singularity_distance_nms: Positive | None = None
+    singular_surfaces: Surfaces = "elliptic"
     failed: tuple[StrictInt, ...] = ()
 
     end_keys: ClassVar[tuple[str, ...]] = ("gimbal_deg",)
@@ -55,6 +58,9 @@ class Cmgs(Actuator):
         if self.working.sum() < 3 or self.array.measure(some_angles).max() < 1e-3:
             cause = "the working units cannot give torque about every axis. Three on different gimbal axes are needed."
             raise ScenarioError(cause, "failed" if self.failed else wanted[1])
+        if self.singular_surfaces == "all" and self.working.sum() > MAX_UNITS_FOR_ALL:
+            cause = f'"all" takes at most {MAX_UNITS_FOR_ALL} working units. Use "elliptic".'
+            raise ScenarioError(cause, "singular_surfaces")
         return self
 
     @property
@@ -107,12 +113,15 @@ class Cmgs(Actuator):
         return actuator.free_body_acceleration(scenario, motion, stored, torque), motion.commands
 
     def limits(self, scenario: Scenario, motion: Motion) -> list[Limit]:
-        if not self.min_singularity_measure:
-            return []
-        squared = self.array.squared_measure(motion.states * DEG)
-        return [
-            root_above("singularity measure", "cmgs.min_singularity_measure", squared, self.min_singularity_measure, "")
-        ]
+        array, angles, limits = self.array, motion.states * DEG, []
+        if least := self.min_singularity_measure:
+            squared = array.squared_measure(angles)
+            limits.append(root_above("singularity measure", "cmgs.min_singularity_measure", squared, least, ""))
+        if least := self.min_singularity_distance_nms:
+            from attitude_ps.spacecraft.singular_distance import distance_limit  # slow to import
+
+            limits.append(distance_limit(array, self.singular_surfaces, least, array.symbolic(angles)[0]))
+        return limits
 
     def fixes_end_rate(self, scenario: Scenario) -> bool:
         return scenario.end.gimbal_deg not in (None, FREE) and scenario.start.gimbal_deg != FREE

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import casadi as ca
 import numpy as np
-from pydantic import BeforeValidator, TypeAdapter, model_validator
+from pydantic import BeforeValidator, StrictBool, TypeAdapter, model_validator
 from scipy.spatial.transform import Rotation
 
 from attitude_ps.arrays import Array, Expression
@@ -31,6 +31,7 @@ class End(Table):
     yaw_pitch_roll_deg: Vector | None = None
     boresight: Direction | None = None
     direction: Direction | None = None
+    torque_equilibrium: StrictBool = False  # move to the one nearest the attitude given
     rate_deg_s: Each = 0.0
     wheel_speed_rpm: Each | None = None
     gimbal_deg: Annotated[Any, BeforeValidator(_each_or_free)] | None = None

@@ -43,6 +43,11 @@ class GimbalArray:
         spin, transverse = self.spin * self.rotors_nms, self.transverse * self.rotors_nms
         return np.cos(angles_rad) @ spin.T + np.sin(angles_rad) @ transverse.T
 
+    def rotor_momenta(self, angles_rad: Array) -> Array:
+        """Each rotor's momentum as a column, for one set of angles or one in each row."""
+        angles = np.asarray(angles_rad)[..., None, :]
+        return (self.spin * np.cos(angles) + self.transverse * np.sin(angles)) * self.rotors_nms
+
     def jacobian(self, angles_rad: Array) -> Array:
         """A(δ) = ∂h/∂δ, for one set of angles or one in each row."""
         angles = np.asarray(angles_rad)[..., None, :]

@@ -16,9 +16,10 @@ from attitude_ps.spacecraft.cmgs import Cmgs
 from attitude_ps.spacecraft.cones import Cone
 from attitude_ps.spacecraft.consistency import check_consistency
 from attitude_ps.spacecraft.ends import ATTITUDE_KEYS, End
+from attitude_ps.spacecraft.equilibria import ends_at_equilibria, equilibrium_notices
 from attitude_ps.spacecraft.loop_settings import MAX_MODES, ClosedLoop, Dispersions, FlexibleMode, Sensors, check_loop
 from attitude_ps.spacecraft.settings import Maneuver, Search, Tolerances
-from attitude_ps.spacecraft.station import Controller, MomentumStore, Orbit
+from attitude_ps.spacecraft.station import Controller, MomentumStore, Orbit, Thrusters
 from attitude_ps.spacecraft.tables import Number, ScenarioError, Table, first_fault
 from attitude_ps.spacecraft.torquers import Torquers
 from attitude_ps.spacecraft.wheels import Wheels
@@ -42,6 +43,7 @@ class Scenario(Table):
     custom_actuator: InstanceOf[Actuator] | None = Field(None, exclude=True)
     controller: Controller | None = None
     orbit: Orbit | None = None
+    thrusters: Thrusters | None = None
     maneuver: Maneuver = Maneuver()
     start: End = End()
     end: End = End()
@@ -81,6 +83,7 @@ class Scenario(Table):
             scenario = cls.model_validate(tables)
         except ValidationError as error:
             raise first_fault(error) from None
+        scenario = ends_at_equilibria(scenario)
         check_consistency(scenario)
         check_loop(scenario)
         return scenario
@@ -119,7 +122,7 @@ class Scenario(Table):
     @property
     def notices(self) -> list[str]:
         """What was adjusted on reading."""
-        return self.start.notices("start") + self.end.notices("end")
+        return self.start.notices("start") + self.end.notices("end") + equilibrium_notices(self)
 
     def allowed_share(self, key: str) -> float:
         """The share of a limit that is left after its margin."""

@@ -73,7 +73,7 @@ class Sheets:
         return local.reshape(-1, 3, 3) @ self.poles[poles]
 
     def at(self, triads: Array, signs: Array) -> tuple[Array, Array]:
-        """H(u), and whether it is elliptic.
+        """H(u), and a continuous figure that is positive where H(u) is elliptic.
 
         Null motion is barred when P = diag(hᵢ·u) is definite on the null space of A. The signs of P's eigenvalues are
         those on the null space together with the two of ∂H/∂u = AP⁻¹Aᵀ, so it is enough to count the latter.
@@ -85,13 +85,10 @@ class Sheets:
         weights = weights / leans
         xx, yy, xy = (np.einsum("ij,ij,ij->i", weights, a, b) for a, b in ((x, x), (y, y), (x, y)))
         mean, spread = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
-        noise = 1e-9 * np.einsum("ij,ij->i", np.abs(weights), leans)
-        curvatures = np.array([mean - spread, mean + spread])
-        against = (signs < 0).sum(axis=-1)
-        elliptic = ((curvatures < -noise).sum(axis=0) == against) | (
-            (curvatures > noise).sum(axis=0) == len(self.axes) - against
-        )
-        return np.einsum("ij,ijk->ik", local, triads), elliptic
+        size = np.einsum("ij,ij->i", np.abs(weights), leans)
+        low, high, against = (mean - spread) / size, (mean + spread) / size, (signs < 0).sum(axis=-1)
+        elliptic = np.maximum(_negative(against, low, high), _negative(len(self.axes) - against, -high, -low))
+        return np.einsum("ij,ijk->ik", local, triads), elliptic - 1e-9
 
     def flats(self) -> list[tuple[Array, Array, float, float, int]]:
         """Units that share a gimbal axis are all singular along it, and together sweep a flat ring.
@@ -113,12 +110,18 @@ class Sheets:
         return rings
 
 
+def _negative(count: Array, low: Array, high: Array) -> Array:
+    """Positive where exactly `count` of the two eigenvalues are negative."""
+    return np.select([count == 0, count == 1, count == 2], [low, np.minimum(-low, high), -high], -1.0)
+
+
 def surface_points(array: GimbalArray, surfaces: Surfaces = "all", step_rad: float = 0.1) -> SurfacePoints:
     """Points spread over the singular surfaces. Past eight working units, "all" has at most two rotors reversed."""
     sheets, parts = Sheets(array, surfaces), []
     triads = sheets.triads(*sheets.grid(step_rad))
     for signs in sheets.signs:
         momentum, elliptic = sheets.at(triads, signs)
+        elliptic = elliptic > 0
         kept = elliptic | (surfaces != "elliptic")
         parts.append((momentum[kept], triads[kept, 2], np.full(kept.sum(), (signs < 0).sum()), elliptic[kept]))
     for centre, normal, inner, outer, against in sheets.flats():

@@ -9,23 +9,41 @@ from typing import TYPE_CHECKING, ClassVar
 
 import casadi as ca
 import numpy as np
+from pydantic import model_validator
 
 from attitude_ps.arrays import Array, Expression
 from attitude_ps.spacecraft import rotations
 from attitude_ps.spacecraft.actuator import Actuator, Channel, Commands, Reach, Sketch
 from attitude_ps.spacecraft.limits import EndCondition, Limit, Motion, length_within
-from attitude_ps.spacecraft.tables import Positive, ScenarioError, Table, Vectors
+from attitude_ps.spacecraft.tables import Positive, PositiveEach, ScenarioError, Table, Vectors, each
 
 if TYPE_CHECKING:
     from attitude_ps.spacecraft.scenario import Scenario
 
 NADIR = np.array([0.0, 0.0, 1.0])
+STANDARD_GRAVITY_M_S2 = 9.80665
 END_SHARE = 1e-3  # of the capacity, within which the end momentum counts as met
 
 
 class Controller(Table):
     kp_per_s2: Positive
     kd_per_s: Positive
+
+
+class Thrusters(Table):
+    """What would make the turn if the CMGs did not. Each body axis has its own thrusters."""
+
+    arm_m: PositiveEach
+    specific_impulse_s: Positive
+
+    @model_validator(mode="after")
+    def _check(self) -> Thrusters:
+        each(self.arm_m, 3, "arm_m")
+        return self
+
+    def propellant_kg(self, impulses_nms: Array) -> float:
+        """For these angular impulses about the three axes."""
+        return float(np.sum(impulses_nms / each(self.arm_m, 3)) / (self.specific_impulse_s * STANDARD_GRAVITY_M_S2))
 
 
 class Orbit(Table):

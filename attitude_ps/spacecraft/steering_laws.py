@@ -36,6 +36,14 @@ def singularity_robust(
     return (transposed @ np.linalg.solve(gram, np.asarray(momentum_rate_nm)[..., None]))[..., 0]
 
 
+def null_motion(array: GimbalArray, angles_rad: Array) -> Array:
+    """Gimbal rates that give no torque and raise the measure: the gradient of its logarithm, in A's null space."""
+    jacobian = array.jacobian(angles_rad)
+    inverse = np.linalg.pinv(jacobian, RANK_TOLERANCE)
+    gradient = -np.einsum("...ij,...ji->...i", inverse, array.rotor_momenta(angles_rad))
+    return gradient - (inverse @ (jacobian @ gradient[..., None]))[..., 0]
+
+
 def rate_limited(rates: Array, max_rates: ArrayLike) -> Array:
     """All rates scaled down together until each is within its limit, so that the torque keeps its direction."""
     limits = np.asarray(max_rates, float)
