@@ -49,6 +49,7 @@ class TimeMap(_Section):
     scale: Annotated[Literal["utc", "tai", "tt", "gps", "tdb"] | None, BeforeValidator(_lowered)] = None
     unit: str | None = None
     epoch: Annotated[str | None, BeforeValidator(_dated)] = None
+    subseconds_per_s: Annotated[float, Field(gt=0)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     utc_offset_h: Annotated[float, Field(ge=-14, le=14)] = 0.0
 

@@ -28,7 +28,7 @@ ATTITUDE = Group(
     "",
     "number",
     r"q|quat|quaternions?|att|attitude",
-    ("xyzw", "xyzs", "ijkr", "ijkw", "123c", "0123", "1234", "0xyz"),
+    ("xyzw", "xyzs", "ijkr", "ijkw", "123c", "123w", "123s", "0123", "1234", "0xyz"),
     4,
     "q_{}",
 )

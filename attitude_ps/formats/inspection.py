@@ -13,7 +13,7 @@ from attitude_ps.formats.channel_map import ChannelMap
 from attitude_ps.formats.column_names import ATTITUDE, GROUPS, Group
 from attitude_ps.formats.table_sources import Sources
 from attitude_ps.formats.telemetry_tables import Located, TableReader
-from attitude_ps.formats.time_columns import find_time_columns
+from attitude_ps.formats.time_names import find_time_columns
 from attitude_ps.telemetry import conventions, quaternions
 from attitude_ps.telemetry.cleaning import NORM_TOLERANCE, ordered, usual_max_gap_s
 from attitude_ps.telemetry.conventions import Trial

@@ -171,18 +171,18 @@ def stk_lines(history: AttitudeHistory) -> Iterator[str]:
     if axes is None:
         raise InputError(f"STK has no axes of its own for the frame {history.frame!r}. Write .aem or .csv instead.")
     rate, time_s = rates_at_samples(history), history.time_s
-    yield f"stk.v.11.0\n\nBEGIN Attitude\n\nNumberOfAttitudePoints {len(time_s)}"
+    yield f"stk.v.11.0\nBEGIN Attitude\nNumberOfAttitudePoints {len(time_s)}"
     if history.epoch_tai_ns is not None:
         date, clock = timescales.iso(history.epoch_tai_ns, digits=9)[0].split("T")
         yield f"ScenarioEpoch {int(date[8:])} {MONTHS[int(date[5:7]) - 1]} {date[:4]} {clock}"
     centre = keyword_value(history.labels.get("CENTER_NAME", ""), "Earth").split()[0].title()
     yield f"InterpolationOrder 1\nCentralBody {centre if centre != 'Solar' else 'Sun'}\nCoordinateAxes {axes}"
     if len(twice := time_s[1:][np.diff(time_s) == 0]):
-        yield "\nBEGIN SegmentBoundaryTimes"
+        yield "BEGIN SegmentBoundaryTimes"
         yield from (f"{each:.15e}" for each in (time_s[0], *twice, time_s[-1]))
         yield "END SegmentBoundaryTimes"
-    yield "\nAttitudeTimeQuaternions" if rate is None else "\nAttitudeTimeQuatAngVels"
+    yield "AttitudeTimeQuaternions" if rate is None else "AttitudeTimeQuatAngVels"
     values = np.column_stack([time_s, history.quaternion_xyzw, *([] if rate is None else [rate])]) + 0.0
     line = " ".join(["%.15e"] * values.shape[1])
     yield from (line % tuple(row) for row in values)
-    yield "\nEND Attitude"
+    yield "END Attitude"

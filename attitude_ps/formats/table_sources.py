@@ -10,7 +10,8 @@ from attitude_ps.errors import InputError, did_you_mean
 from attitude_ps.formats import units
 from attitude_ps.formats.channel_map import TableMap, TimeMap
 from attitude_ps.formats.table import Column, Table, plain, read_table
-from attitude_ps.formats.time_columns import Times, find_time_columns, read_times
+from attitude_ps.formats.time_columns import Times, read_times
+from attitude_ps.formats.time_names import find_time_columns
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab", ".parquet", ".xlsx", ".gz")
 MAX_FILES = 200

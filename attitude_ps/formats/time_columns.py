@@ -1,4 +1,4 @@
-"""Finds a table's time column and turns it into seconds, or into instants where it has dates."""
+"""Turns a table's time columns into seconds, or into instants where it has dates."""
 
 import re
 from dataclasses import dataclass, replace
@@ -11,6 +11,14 @@ from attitude_ps.formats import cells, units
 from attitude_ps.formats.channel_map import TimeMap
 from attitude_ps.formats.dates import parse_clock, parse_dates, parse_instant
 from attitude_ps.formats.table import Column, Table, plain
+from attitude_ps.formats.time_names import (
+    NAMED_COUNTS,
+    TIME_WORDS,
+    calendar_parts,
+    find_time_columns,
+    first_cell,
+    name_words,
+)
 from attitude_ps.formats.timescales import DAY, FIRST_DAY, LAST_DAY, MISSING, SCALES, SECOND, Instants, to_tai
 
 # For each count: the day and second at which it is zero, its unit and its scale.
@@ -23,8 +31,24 @@ _COUNTS = {
     "mjd": (-51_544, 0, "d", "utc"),
     "excel": (-36_526, 0, "d", "utc"),
 }
-_NAMED_COUNTS = {"unix": "unix", "posix": "unix", "gps": "gps", "mjd": "mjd", "jd": "jd"}
-_TIME_WORDS = {"time", "timestamp", "t", "elapsed", "met", "epoch", "seconds", "sec", "obt", "utc", *_NAMED_COUNTS}
+_LOCAL_ZONES = {
+    "local",
+    "cet",
+    "cest",
+    "est",
+    "edt",
+    "cst",
+    "cdt",
+    "mst",
+    "mdt",
+    "pst",
+    "pdt",
+    "bst",
+    "ist",
+    "jst",
+    "kst",
+    "msk",
+}
 _LONGEST_S = 4e9
 
 
@@ -47,49 +71,30 @@ def from_instants(instants: Instants) -> Times:
     return Times(np.where(known, (np.where(known, instants, epoch) - epoch) / SECOND, np.nan), epoch)
 
 
-def _first_cell(table: Table, column: Column) -> str:
-    """A typical one of the first few."""
-    found = [str(cell) for cell in table.column(column).iloc[:200].dropna().iloc[:5]]
-    return sorted(found, key=cells.kind_of)[len(found) // 2] if found else ""
-
-
-def _words(table: Table, column: Column) -> set[str]:
-    return set(plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.names[table.position(column)])).split("_"))
-
-
-def find_time_columns(table: Table) -> list[Column]:
-    """One column, or a date and a time of day, or a GPS week and its seconds."""
-    numbers = range(1, len(table.names) + 1)
-    first = {column: _first_cell(table, column) for column in numbers}
-    moments = [column for column in numbers if cells.kind_of(first[column]) == "moment"]
-    days = [column for column in moments if ":" not in first[column] and "T" not in first[column][6:]]
-    clocks = [column for column in moments if re.fullmatch(r"\d\d?:[\d:.,]+ ?[A-Za-z]*", first[column])]
-    if days and clocks:
-        return [days[0], clocks[0]]
-    if stamps := [column for column in moments if column not in days] or days:
-        # The time on board is wanted, not the time of reception.
-        received = {"ert", "received", "receive", "reception", "receipt", "ground", "rx", "downlink", "local"}
-        return [min(stamps, key=lambda column: (column in clocks, bool(_words(table, column) & received)))]
-    weeks = [
-        column for column in numbers if "week" in _words(table, column) and _words(table, column) <= {"gps", "week"}
+def _from_parts(table: Table, parts: dict[str, Column], spec: TimeMap, scale: str | None) -> Times:
+    values = {part: table.numbers(column) for part, column in parts.items()}
+    form = "{:.0f}-{:02.0f}-{:02.0f}" if "month" in parts else "{:.0f}-{:03.0f}"
+    dates = [
+        form.format(*row) for row in zip(*(values[p] for p in ("year", "month", "day") if p in parts), strict=True)
     ]
-    seconds = [column for column in numbers if _words(table, column) & {"sow", "tow", "seconds", "sec"}]
-    if weeks and seconds:
-        return [weeks[0], seconds[0]]
-    named = [column for column in numbers if _words(table, column) & _TIME_WORDS]
-    if named or not any(table.names):
-        return [min(named, key=lambda column: plain(table.names[column - 1]) != "time_s", default=1)]
-    raise InputError(
-        f"{table.path}: no column is named like a time. Name one time_s or utc, or give [time] in a channel map."
-    )
+    sizes_s = {"hour": 3600, "minute": 60, "second": 1, "ms": 1e-3}
+    into_day_s = sum((size * values[part] for part, size in sizes_s.items() if part in parts), np.zeros(len(table)))
+    _refuse_beyond(table, (into_day_s < 0) | (into_day_s >= 86_401), into_day_s)
+    into_day_s -= 3600 * spec.utc_offset_h
+    return from_instants(parse_dates(dates, scale, table.place) + np.round(into_day_s * SECOND).astype(np.int64))
 
 
 def read_times(table: Table, spec: TimeMap) -> Times:
     columns = spec.column or find_time_columns(table)
-    words = set().union(*(_words(table, column) for column in columns))
+    words = set().union(*(name_words(table, column) for column in columns))
     named = [scale for scale in SCALES if scale in words]
     scale: str | None = spec.scale or (named[0] if named else None)
-    first = _first_cell(table, columns[0])
+    zones = set() if re.search(r"(Z|[-+]\d\d:?\d\d)$", first_cell(table, columns[-1])) else words & _LOCAL_ZONES
+    if zones and "utc_offset_h" not in spec.model_fields_set:
+        raise InputError(f"{table.path}: the times are {min(zones).upper()}. Give utc_offset_h under [time] in a map.")
+    if parts := calendar_parts(table, columns):
+        return _from_parts(table, parts, spec, scale)
+    first = first_cell(table, columns[0])
     if spec.format == "calendar" or (spec.format is None and cells.kind_of(first) == "moment"):
         if len(columns) == 1 and parse_clock(first) is not None and not re.match(r"\d{4,}\D\d+:\d+:", first):
             return _counted(table, _clock_seconds(table, columns[0]), 1.0, "elapsed", spec, scale)
@@ -131,17 +136,34 @@ def _clock_seconds(table: Table, column: Column) -> Array:
 
 def _numeric(table: Table, columns: list[Column], words: set[str], spec: TimeMap, scale: str | None) -> Times:
     name = table.names[table.position(columns[-1])]
-    form: str = spec.format or next((_NAMED_COUNTS[word] for word in _NAMED_COUNTS if word in words), "elapsed")
-    form = "gps_week" if spec.format is None and len(columns) == 2 and "week" in words else form
+    form: str = spec.format or next((NAMED_COUNTS[word] for word in NAMED_COUNTS if word in words), "elapsed")
+    if spec.format is None and words & {"week", "sow", "tow"}:
+        form = "gps_week" if len(columns) == 2 else "elapsed"
+    fraction_s: Array | float = 0.0
+    if len(columns) == 2 and form != "gps_week":
+        if spec.subseconds_per_s is None:
+            raise InputError(
+                f"{table.path}: the time has a second part, {name!r}. "
+                "Say how many of it make a second, as subseconds_per_s under [time] in a channel map."
+            )
+        fraction_s, columns = table.measurements(columns[1])[0] / spec.subseconds_per_s, columns[:1]
+        name = table.names[table.position(columns[0])]
     if len(columns) != 1 + (form == "gps_week"):
         raise InputError(
-            f"{table.path}: time format {form!r} takes {1 + (form == 'gps_week')} column(s). Correct [time]."
+            f"{table.path}: the time format {form!r} does not take {len(columns)} columns. Correct [time]."
         )
     values, in_cells = table.measurements(columns[-1])
     written = spec.unit or in_cells or units.split_name(name, "time")[1] or (name if units.factor(name, "time") else "")
+    if (
+        not written
+        and (bracketed := re.search(r"[(\[]([^)\]]+)[)\]]$", name))
+        and plain(bracketed[1]) not in TIME_WORDS
+    ):
+        written = bracketed[1]
     unit = written or (_COUNTS[form][2] if form in _COUNTS else "h" if form == "decimal_hours" else "s")
     if (unit_s := units.factor(unit, "time")) is None:
         raise InputError(f"{table.path}: {unit!r} is not a unit of time. Use s, ms, us, ns, min, h or d.")
+    values = values + fraction_s / unit_s
     if form == "gps_week":
         values = values + table.measurements(columns[0])[0] * (604_800 / unit_s)
     notes = []

@@ -18,8 +18,17 @@ _DEGREES |= {
     word: math.degrees(size)
     for word, size in {"rad": 1, "radians": 1, "mrad": 1e-3, "urad": 1e-6, "μrad": 1e-6}.items()
 }
-_SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "min": 60.0, "minutes": 60.0}
-_SECONDS |= {"h": 3600.0, "hr": 3600.0, "hour": 3600.0, "hours": 3600.0}
+_SECONDS = {
+    "s": 1.0,
+    "sec": 1.0,
+    "secs": 1.0,
+    "second": 1.0,
+    "seconds": 1.0,
+    "min": 60.0,
+    "minutes": 60.0,
+    "mins": 60.0,
+}
+_SECONDS |= {"h": 3600.0, "hr": 3600.0, "hrs": 3600.0, "hour": 3600.0, "hours": 3600.0}
 _RATES = {
     f"{angle}{per}{time}": degrees / seconds
     for angle, degrees in _DEGREES.items()
@@ -33,7 +42,21 @@ _FOOT_POUND = 1.3558179483314004
 # For each kind of quantity, what one of each unit is in ours: s, deg, deg/s, rpm and N m s.
 FACTORS = {
     "time": _SECONDS
-    | {"ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "d": 86400.0, "days": 86400.0},
+    | {
+        "ms": 1e-3,
+        "msec": 1e-3,
+        "millis": 1e-3,
+        "milliseconds": 1e-3,
+        "usec": 1e-6,
+        "microseconds": 1e-6,
+        "nanoseconds": 1e-9,
+        "day": 86400.0,
+        "us": 1e-6,
+        "μs": 1e-6,
+        "ns": 1e-9,
+        "d": 86400.0,
+        "days": 86400.0,
+    },
     "angle": _DEGREES,
     "rate": _RATES,
     "spin": {unit: deg_s / 6 for unit, deg_s in _RATES.items()},

@@ -28,9 +28,10 @@ def find_shifts(prediction: AttitudeHistory, telemetry: AttitudeHistory, nominal
     q = prediction.quaternion_xyzw
     if min(predicted_s, flown_s) == 0 or quaternions.angle_deg(q[0], q).max() <= 10 * quaternions.noise_deg(q) + 1e-5:
         return []
-    whole_s = predicted_s + flown_s
+    passes_s = _passes(telemetry, predicted_s)
+    whole_s = float(np.sum(np.diff(passes_s) + predicted_s))
     step_s = max(min(whole_s / _GRID_POINTS[0], min(predicted_s, flown_s) / 200), whole_s / _GRID_POINTS[1])
-    shifts_s, costs = _all_shifts(prediction, telemetry, step_s)
+    shifts_s, costs = _all_shifts(prediction, telemetry, passes_s, step_s)
     # Noise makes small dips everywhere, so the fine search reaches over a sampling period too.
     reach_s = 2 * step_s + min(float(np.median(np.diff(telemetry.time_s))), 0.05 * min(predicted_s, flown_s))
     starts_s = _dips(shifts_s, costs, max(2 * reach_s, 0.02 * min(predicted_s, flown_s)))
@@ -49,16 +50,28 @@ def find_shifts(prediction: AttitudeHistory, telemetry: AttitudeHistory, nominal
     return sorted(distinct, key=lambda match: abs(match.shift_s - nominal_s))
 
 
-def _on_grid(history: AttitudeHistory, step_s: float) -> tuple[Array, Array]:
-    time_s = history.time_s[0] + step_s * np.arange(int(np.ptp(history.time_s) / step_s) + 1)
-    q = np.concatenate([history.attitude_at(part) for part in np.array_split(time_s, 1 + len(time_s) // 100_000)])
+def _passes(telemetry: AttitudeHistory, predicted_s: float) -> Array:
+    """The first and last time of each stretch between gaps too long for the prediction to reach across."""
+    ends = np.flatnonzero(~telemetry.joined & (np.diff(telemetry.time_s) > 1.1 * predicted_s))
+    return np.column_stack([telemetry.time_s[np.append(0, ends + 1)], telemetry.time_s[np.append(ends, -1)]])
+
+
+def _on_grid(history: AttitudeHistory, time_s: Array) -> tuple[Array, Array]:
+    q = np.concatenate([history.attitude_at(part) for part in np.array_split(time_s, 1 + len(time_s) // 20_000)])
     return np.nan_to_num(q), np.isfinite(q[:, 0]).astype(float)
 
 
-def _all_shifts(prediction: AttitudeHistory, telemetry: AttitudeHistory, step_s: float) -> tuple[Array, Array]:
+def _all_shifts(
+    prediction: AttitudeHistory, telemetry: AttitudeHistory, passes_s: Array, step_s: float
+) -> tuple[Array, Array]:
     """The mean of sin²(error / 2) = 1 − (p·q)² at every shift. It is a sum of correlations, and blind to signs."""
-    (p, predicted), (q, flown) = _on_grid(prediction, step_s), _on_grid(telemetry, step_s)
-    count = len(p) + len(q) - 1
+    predicted_s = prediction.time_s[0] + step_s * np.arange(int(np.ptp(prediction.time_s) / step_s) + 1)
+    # Of a long gap, only as much is kept as lets the prediction slide off the pass before it.
+    flown_s = np.concatenate(
+        [start + step_s * np.arange(int((end - start) / step_s) + len(predicted_s)) for start, end in passes_s]
+    )
+    (p, predicted), (q, flown) = _on_grid(prediction, predicted_s), _on_grid(telemetry, flown_s)
+    count = len(q)
     size = fft.next_fast_len(count, real=True)
 
     def spectrum(of_prediction: Array, of_telemetry: Array) -> np.ndarray:
@@ -73,7 +86,7 @@ def _all_shifts(prediction: AttitudeHistory, telemetry: AttitudeHistory, step_s:
     # A rest laid over a rest fits perfectly and shows nothing, so a shift must cover much of the motion.
     enough = (overlap > max(0.25 * overlap.max(), 0.5)) & (seen > 0.25 * seen.max())
     costs = np.where(enough, 1 - agreed / np.maximum(overlap, 0.5), np.inf)
-    return telemetry.time_s[0] - prediction.time_s[0] + step_s * (np.arange(count) - len(p) + 1), costs
+    return flown_s - predicted_s[-1], costs
 
 
 def _dips(shifts_s: Array, costs: Array, apart_s: float) -> list[float]:

@@ -119,8 +119,11 @@ class _Arc:
         """At how many of its ends the vehicle is not seen to rest."""
         inside, count = self.speed[first:last], 0
         for beyond, within in ((self.speed[:first][::-1], inside), (self.speed[last:], inside[::-1])):
-            # Where the data stop, the speed is carried on to the last sample.
-            speed = beyond[:3].mean() if len(beyond) else 1.5 * within[0] - 0.5 * within[:2][-1]
+            speed = 1.5 * within[0] - 0.5 * within[:2][-1]  # where the data stop, carried on to the last sample
+            if len(beyond):
+                speed = beyond[: 2 * self.reach + 3][-self.reach - 3 :].mean()  # past what the window smears
+            elif self.reach:
+                speed = within[0] / 2
             count += int(speed > 0.2 * inside.mean())
         return count
 

@@ -98,3 +98,11 @@ def test_a_slow_slew_is_found_beside_a_fast_one_and_a_long_way_round_has_its_pat
     attitudes = slew(time_s, 50, 20, 200)[0] * slew(time_s, 300, 2000, 20, start=Rotation.identity())[0]
     fast, slow = find_slews(clean(history(time_s, attitudes)))
     assert (fast.angle_deg, fast.path_deg, slow.angle_deg) == pytest.approx((160, 200, 20), abs=0.2)
+
+
+@pytest.mark.parametrize("sigma_deg", [0, 0.05, 0.2])
+def test_a_slew_that_starts_and_stops_at_once_is_found_in_noise(sigma_deg):
+    turned_deg = np.clip((TIME_S - 100) * 0.6, 0, 60)
+    attitudes = noisy(Rotation.from_rotvec(np.outer(turned_deg, AXIS), degrees=True), sigma_deg)
+    (only,) = find_slews(clean(history(TIME_S, attitudes)))
+    assert (only.start_s, only.duration_s, only.angle_deg) == pytest.approx((100, 100, 60), abs=0.01 + 20 * sigma_deg)

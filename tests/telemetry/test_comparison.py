@@ -34,6 +34,12 @@ def test_the_maneuver_is_found_in_a_long_noisy_file(seed):
     assert result.settling_time_s == 0
 
 
+def test_the_maneuver_is_found_in_one_pass_among_years_of_silence():
+    time_s = np.concatenate([[-1.7e9], *(day * 1e6 + np.arange(400.0) for day in range(40))])
+    flown = clean(history(time_s, slew(time_s, 17e6 + 123.4)[0]))
+    assert compare(PLAN, flown, align=True).clock_offset_s == pytest.approx(17e6 + 123.4, abs=1e-3)
+
+
 def test_without_align_the_offset_stays_in_the_errors():
     time_s = np.arange(0, 200, 0.5)
     result = compare(PLAN, history(time_s, *slew(time_s, 2)))

@@ -86,6 +86,9 @@ def test_utc_agrees_with_erfa_over_fifty_years():
         ("time", "2017-01-01T00:01:09.184 TT", {}),
         ("time", "2017-01-01 01:00:00", {"utc_offset_h": 1}),
         ("date,time", "2017-01-01,00:00:00", {}),
+        ("year,doy,sod", "2017,1,0", {}),
+        ("year,month,day,hour,minute,second", "2017,1,1,0,0,37", {"scale": "tai"}),
+        ("seconds,subseconds", "0,32768", {"epoch": "2016-12-31T23:59:60.5", "subseconds_per_s": 65536}),
         ("gps_time_s", "1167264018", {}),
         ("gps_week,tow", "1930,18", {}),
         ("unix_ms", "1483228800000", {}),
@@ -109,7 +112,16 @@ def test_a_time_of_day_runs_on_past_midnight(tmp_path):
     assert read_times(read_table(tmp_path / "t.csv"), TimeMap()).time_s.tolist() == [86399, 86400, 86401.5]
 
 
-def test_a_large_count_with_no_unit_is_not_taken_for_seconds(tmp_path):
-    (tmp_path / "t.csv").write_text("time,value\n1483228800000,1\n1483228801000,1\n")
-    with pytest.raises(InputError, match="has no unit"):
+@pytest.mark.parametrize(
+    ("header", "cell", "message"),
+    [
+        ("time", "1483228800000", "has no unit"),
+        ("Time (weeks)", "3", "not a unit of time"),
+        ("Time (CET)", "2020-01-01 00:00:00", "utc_offset_h"),
+        ("seconds,subseconds", "10,32768", "subseconds_per_s"),
+    ],
+)
+def test_a_time_that_cannot_be_told_is_asked_about(tmp_path, header, cell, message):
+    (tmp_path / "t.csv").write_text(f"{header},value\n{cell},1\n{cell},2\n")
+    with pytest.raises(InputError, match=message):
         read_times(read_table(tmp_path / "t.csv"), TimeMap())
