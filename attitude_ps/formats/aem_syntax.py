@@ -54,7 +54,7 @@ def parse_kvn(path: Path, text: str) -> list[Block]:
             if state == "header":
                 version = value if key.upper() == "CCSDS_AEM_VERS" else version
             elif blocks[-1].metadata.setdefault(key.upper(), (value, number))[0] != value:
-                refuse(f"{key} is given twice, with different values. Remove one")
+                refuse(f"{key[:40]!r} is given twice, with different values. Remove one")
         else:
             refuse(
                 f"{line.strip()[:40]!r} where {_NEXT[state]} or a keyword should come. Correct it or make it a COMMENT"

@@ -78,7 +78,11 @@ def find_time_columns(table: Table) -> list[Column]:
         # The plainest name wins: time_s before solve_time_s.
         others = {column: len(name_words(table, column) - TIME_WORDS - set(units.FACTORS["time"])) for column in named}
         best = min(named, key=lambda column: (plain(table.names[column - 1]) != "time_s", others[column]), default=1)
-        fine = [c for c in numbers if re.search(r"sub_?sec|^(nano|micro|n|u)_?sec|(time|obt)_fine|fine_time", plain(table.names[c - 1]))]
+        fine = [
+            c
+            for c in numbers
+            if re.search(r"sub_?sec|^(nano|micro|n|u)_?sec|(time|obt)_fine|fine_time", plain(table.names[c - 1]))
+        ]
         return [best, *(column for column in fine[:1] if column != best)]
     raise InputError(
         f"{table.path}: no column is named like a time. Name one time_s or utc, or give [time] in a channel map."

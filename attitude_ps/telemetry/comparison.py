@@ -10,7 +10,8 @@ from attitude_ps.arrays import Array
 from attitude_ps.errors import InputError
 from attitude_ps.telemetry import quaternions
 from attitude_ps.telemetry.alignment import find_shifts
-from attitude_ps.telemetry.history import MOMENTUM, MOMENTUM_NORM, RATE, AttitudeHistory, Channel, runs, same_frame
+from attitude_ps.telemetry.history import MOMENTUM, MOMENTUM_NORM, AttitudeHistory, Channel, same_frame
+from attitude_ps.telemetry.settling import settling_time_s
 
 SETTLE_BAND_DEG = 0.05
 
@@ -156,7 +157,7 @@ def compare(
         rms_error_deg=rms_deg,
         max_error_deg=float(size_deg.max()),
         arrival_error_deg=float(arrival_deg) if np.isfinite(arrival_deg) else None,
-        settling_time_s=_settling_time_s(prediction, telemetry, shift_s, settle_band_deg),
+        settling_time_s=settling_time_s(prediction, telemetry, shift_s, settle_band_deg),
         settle_band_deg=settle_band_deg,
         coverage=coverage,
         notes=(*dict.fromkeys((*prediction.notes, *telemetry.notes)), *notes),
@@ -245,31 +246,3 @@ def _coverage(prediction: AttitudeHistory, telemetry: AttitudeHistory, shift_s: 
     start_s, end_s = prediction.time_s[[0, -1]]
     covered_s = np.diff(np.clip(telemetry.time_s - shift_s, start_s, end_s)) @ telemetry.joined
     return min(float(covered_s / (end_s - start_s)), 1.0) if end_s > start_s else 1.0
-
-
-def ends_at_rest(prediction: AttitudeHistory) -> bool:
-    if RATE in prediction.channels:
-        speed, share = quaternions.length(prediction.rate_deg_s), 0.03
-    else:
-        q = prediction.quaternion_xyzw
-        speed, share = quaternions.angle_deg(q[:-1], q[1:]) / np.maximum(np.diff(prediction.time_s), 1e-9), 0.1
-    return bool(len(speed) and speed[-1] <= share * np.nan_to_num(speed).max())
-
-
-def _settling_time_s(
-    prediction: AttitudeHistory, telemetry: AttitudeHistory, shift_s: float, band_deg: float
-) -> float | None:
-    """From the predicted end to the start of the longest stay near the target, which a later slew may well end."""
-    end_s = prediction.time_s[-1] + shift_s
-    low, high = np.searchsorted(telemetry.time_s, [end_s - 1e-6, end_s + max(3 * np.ptp(prediction.time_s), 300)])
-    time_s = telemetry.time_s[low:high] - end_s
-    near = quaternions.angle_deg(prediction.quaternion_xyzw[-1], telemetry.quaternion_xyzw[low:high]) <= band_deg
-    starts, ends = runs(near)
-    if not len(starts) or not ends_at_rest(prediction):
-        return None
-    stays_s = time_s[ends - 1] - time_s[starts]
-    best = int(np.argmax(stays_s))
-    if ends[best] - starts[best] < 3 or (ends[best] < len(near) and stays_s[best] < min(10.0, time_s[-1] / 2)):
-        return None  # it only passed through
-    seen_arriving = np.isfinite(telemetry.attitude_at(end_s)[0, 0])
-    return 0.0 if starts[best] == 0 and seen_arriving else float(time_s[starts[best]])

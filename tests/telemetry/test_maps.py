@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from attitude_ps.errors import InputError
 from attitude_ps.formats.channel_map import ChannelMap
+from attitude_ps.formats.dates import parse_instant
 from attitude_ps.formats.histories import read_history
 from attitude_ps.formats.inspection import draft_map
 from attitude_ps.telemetry.comparison import compare
@@ -174,3 +175,15 @@ def test_a_dashboard_export(tmp_path):
     drafted = read_history(tmp_path / "draft.toml")
     assert error_deg(drafted.quaternion_xyzw, Rotation.from_quat(flown.quaternion_xyzw)) < 1e-9
     assert any("runs against the prediction in columns [1, 2, 3]" in note for note in compare(predicted, drafted).notes)
+
+
+def test_dates_in_parquet_and_in_a_workbook(tmp_path):
+    frame = table(TIME_S, TRUTH).drop(columns="time_s")
+    dates = pd.Timestamp("2023-12-31 23:58") + pd.to_timedelta(TIME_S / 2, unit="s")
+    frame.assign(time=dates).to_excel(tmp_path / "t.xlsx", index=False)
+    frame.set_index(dates.tz_localize("UTC").tz_convert("Asia/Tokyo")).to_parquet(tmp_path / "t.parquet")
+    for name in ("t.xlsx", "t.parquet"):
+        flown = read_history(tmp_path / name)
+        assert flown.epoch_tai_ns == parse_instant("2023-12-31T23:58:00")
+        np.testing.assert_allclose(flown.time_s, TIME_S / 2, atol=1e-6)
+        assert error_deg(flown.quaternion_xyzw, TRUTH) < 1e-9

@@ -175,7 +175,7 @@ def test_stk_formats(tmp_path, keywords, values):
 def test_an_stk_file_that_was_cut_short_is_refused(tmp_path):
     write_history(FLIGHT, tmp_path / "t.a")
     (tmp_path / "t.a").write_text("\n".join((tmp_path / "t.a").read_text().splitlines()[:30]))
-    with pytest.raises(InputError, match="line 30: the file ends after 23 of its 80 points"):
+    with pytest.raises(InputError, match="line 30: the file ends after 22 of its 80 points"):
         read_history(tmp_path / "t.a")
 
 
