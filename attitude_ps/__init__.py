@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from attitude_ps.reports.agilitoid_report import write_agilitoid, write_agilitoid_mesh
     from attitude_ps.reports.publish import write_check, write_plan
     from attitude_ps.reports.replay.show import replay
+    from attitude_ps.reports.solution_plot import plot_solution
     from attitude_ps.spacecraft.agility import Agilitoid, agilitoid
     from attitude_ps.spacecraft.equilibria import torque_equilibria
     from attitude_ps.spacecraft.scenario import Scenario
@@ -35,6 +36,7 @@ _HOMES = {
     "example_path": "formats.examples",
     "load_scenario": "formats.scenario_file",
     "plan": "maneuvers.planner",
+    "plot_solution": "reports.solution_plot",
     "replay": "reports.replay.show",
     "torque_equilibria": "spacecraft.equilibria",
     "write_agilitoid": "reports.agilitoid_report",
@@ -57,6 +59,7 @@ __all__ = [
     "example_path",
     "load_scenario",
     "plan",
+    "plot_solution",
     "replay",
     "torque_equilibria",
     "write_agilitoid",

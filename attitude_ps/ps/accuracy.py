@@ -9,6 +9,7 @@ import numpy as np
 from attitude_ps.arrays import Array
 from attitude_ps.ps.covectors import STRETCH, PhaseResult
 from attitude_ps.ps.grids import legendre_gauss
+from attitude_ps.ps.junctions import room
 from attitude_ps.ps.layout import bounds_of
 
 
@@ -35,7 +36,15 @@ class Accuracy:
         if history.infinite:  # a discounted cost says nothing of the far future, so no mesh can settle it
             ahead = np.maximum.accumulate(np.abs(worth).max(axis=1)[::-1])[::-1][history.starts[:-1]]
             relevance = np.minimum(1.0, 1e2 * ahead / max(ahead[0], 1e-300))
-        return cls(primal * relevance, np.nan_to_num(costate_tail) * _length_weights(result), decay, relevance)
+        dual = np.nan_to_num(costate_tail) * _length_weights(result) * ~_in_contact(result)
+        return cls(primal * relevance, dual, decay, relevance)
+
+
+def _in_contact(result: PhaseResult) -> Array:
+    """The segments in which a state constraint is active. Costates jump there, or are not unique."""
+    touching = room(result)[0].min(axis=1) < 1e-5
+    touching[[0, -1]] = False  # a state may merely start or end on its bound
+    return np.logical_or.reduceat(touching, result.history.starts[:-1])
 
 
 def _length_weights(result: PhaseResult) -> Array:

@@ -15,7 +15,7 @@ from attitude_ps.arrays import Array
 from attitude_ps.ps.covectors import PhaseResult
 
 ON_BOUND = 2e-3  # of the control's range
-SHORT = 5  # nodes: up to this many between two bang arcs are only a blurred switch
+SHORT = 8  # nodes: up to this many between two bang arcs are only a blurred switch
 COLLAPSED = 1e-5  # of the length that a segment was given
 
 
@@ -97,21 +97,33 @@ def _runs(sides: Array) -> list[tuple[int, int, int]]:
 def _arcs(sides: Array, values: Array, widths: Array, bounds: tuple[float, float], blurred: bool) -> Arcs:
     sides, edges = sides.copy(), np.r_[0.0, np.cumsum(widths)]
     runs = _runs(sides)
-    for (left, a, b), (_, first, stop), (right, c, d) in zip(runs, runs[1:], runs[2:], strict=False):
-        if blurred and left == right == 0 and stop - first <= 2 and max(b - a, d - c) > SHORT:
-            sides[first:stop] = 0  # ringing on a singular arc
+    for before, (_, first, stop), after in zip(runs, runs[1:], runs[2:], strict=False):
+        if blurred and before[0] == after[0] == 0 and stop - first <= 2:
+            sides[first:stop] = 0  # ringing
     runs = _runs(sides)
     arcs: list[tuple[int, float]] = []  # the side, and where the arc ends
     for k, (side, first, stop) in enumerate(runs):
         between = 0 < k < len(runs) - 1 and runs[k - 1][0] * runs[k + 1][0] == -1
         if blurred and side == 0 and between and stop - first <= SHORT:
             # The switch goes where it keeps the control's integral.
-            before, after = bounds if runs[k - 1][0] < 0 else bounds[::-1]
-            stay = widths[first:stop] @ (values[first:stop] - after) / (before - after)
-            arcs[-1] = arcs[-1][0], edges[first] + stay
+            old, new = bounds if runs[k - 1][0] < 0 else bounds[::-1]
+            arcs[-1] = arcs[-1][0], edges[first] + _stay(widths[first:stop], values[first:stop], old, new)
+        elif blurred and side == 0 and stop - first > 2 * SHORT:
+            # Likewise at each end of a singular arc, taking its level from just past the blur.
+            if k:
+                blur, bound = slice(first, first + SHORT), values[first - 1]
+                arcs[-1] = arcs[-1][0], edges[first] + _stay(widths[blur], values[blur], bound, values[blur.stop])
+            blur, bound = slice(stop - SHORT, stop), values[min(stop, len(values) - 1)]
+            early = _stay(widths[blur], values[blur], bound, values[blur.start - 1]) if k < len(runs) - 1 else 0.0
+            arcs.append((side, edges[stop] - early))
         else:
             arcs.append((side, edges[stop]))
     return Arcs(tuple(side for side, _ in arcs), tuple(float(end / edges[-1]) for _, end in arcs[:-1]))
+
+
+def _stay(widths: Array, values: Array, bound: float, level: float) -> float:
+    """How long a control must stay on its bound, and be at `level` otherwise, to have the same integral."""
+    return float(widths @ np.clip((values - level) / (bound - level), 0.0, 1.0))
 
 
 def regret(result: PhaseResult) -> Array:

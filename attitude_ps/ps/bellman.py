@@ -17,11 +17,14 @@ from attitude_ps.ps.functions import Functions, column
 from attitude_ps.ps.grids import legendre_lobatto
 from attitude_ps.ps.history import PhaseHistory
 from attitude_ps.ps.ipopt import Ipopt
+from attitude_ps.ps.mesh import Mesh
 from attitude_ps.ps.problem import Problem
 from attitude_ps.ps.program import Index
 from attitude_ps.ps.propagation import fly
+from attitude_ps.ps.scaling import row_sizes
 from attitude_ps.ps.solution import Solution
 from attitude_ps.ps.trajectory import Trajectory
+from attitude_ps.ps.transcription import COST
 
 
 @dataclass(frozen=True)
@@ -37,36 +40,30 @@ class _Remainder:
         return dict(zip(self.history.names, values.T, strict=True))
 
 
-def bellman(solution: Solution, restarts: int = 10) -> Trajectory:
+def bellman(solution: Solution, restarts: int = 10, *, tolerance: float = 1e-3) -> Trajectory:
     """Fly the first piece of a solution, solve again from there on the same mesh, and so on to the end.
 
     The mesh then covers ever less time, so it resolves what lay between its nodes, and each solve corrects the error
-    flown so far. The states of the result are the flown ones, and so is its cost.
+    flown so far. The states of the result are the flown ones, and so is its cost. It must meet the final conditions
+    to `tolerance`, as a share of their size.
     """
-    transcription = solution._transcription
-    problem, mesh = transcription.problem, solution.mesh()
-    _require_principle(problem, restarts)
-    values, first = solution._parameters, solution
+    transcription, first, values = solution._transcription, solution, solution._parameters
+    _require_principle(transcription.problem, restarts)
+    mesh, turns = Mesh(solution.mesh().knots, solution.mesh().degrees), solution._histories[0].turns
+    now, state = solution._histories[0].span[0], solution._results[0].knot_states[0]
     pieces: list[_Piece] = []
     for left in range(restarts + 1, 0, -1):
-        start, end = solution._histories[0].span
-        stop = start + (end - start) / left
-        pieces += _flown(solution, stop)
+        history = solution._histories[0]
+        pieces += _flown(solution, state, now, now + (history.span[1] - now) / left)
+        now, state = pieces[-1].end, pieces[-1].values[-1, : len(state)]
         if left > 1:
-            rest = _restarted(problem, stop, pieces[-1].values[-1])
-            task = Task(
-                rest,
-                transcription.method,
-                values,
-                Ipopt(),
-                math.inf,
-                [dict(zip(first.controls(), first._histories[0].turns, strict=True))],
-            )
-            solution = task.attempt([mesh], Start([_Remainder(solution._histories[0], (stop, end))], values))
-            if solution._iterate.failure:
-                remedy = "Start from a finer mesh, use more restarts, or loosen the final conditions."
-                raise SolveError(f"No solution from t = {stop:g}: {solution._iterate.failure}. {remedy}", solution)
-    return _joined(first, pieces)
+            rest = _restarted(transcription.problem, now, state)
+            angles = [dict(zip(first.controls(), turns, strict=True))]
+            task = Task(rest, transcription.method, values, Ipopt(max_iterations=200), math.inf, angles)
+            again = task.attempt([mesh], Start([_Remainder(history, (now, history.span[1]))], values))
+            # On a last bang arc nothing is left to correct with, so the plan in hand is kept.
+            solution = solution if again._iterate.failure else again
+    return _joined(first, pieces, tolerance)
 
 
 def _require_principle(problem: Problem, restarts: int) -> None:
@@ -111,21 +108,21 @@ class _Piece:
     integrals: Array
 
 
-def _flown(solution: Solution, stop: float) -> list[_Piece]:
+def _flown(solution: Solution, state: Array, begin: float, stop: float) -> list[_Piece]:
     result = solution._results[0]
-    history, state, pieces = result.history, result.knot_states[:1], []
-    for k, (start, end) in enumerate(zip(history.knots, history.knots[1:], strict=False)):
-        if min(end, stop) - start > 1e-12 * (history.span[1] - history.span[0]):
-            grid, reach = legendre_lobatto(history.grids[k].degree + 6), min(1.0, (stop - start) / (end - start))
+    history, pieces = result.history, []
+    for k, (left, right) in enumerate(zip(history.knots, history.knots[1:], strict=False)):
+        start, end = max(left, begin), min(right, stop)
+        if end - start > 1e-12 * (history.span[1] - history.span[0]):
+            grid = legendre_lobatto(history.grids[k].degree + 6)
             shares = (grid.nodes + 1) / 2
-            states = fly(result, np.array([k]), state, np.array([2 * reach - 1]), shares)[:, 0]
+            taus = 2 * (start + shares * (end - start) - left) / (right - left) - 1
+            states = fly(result, np.array([k]), state[None], taus[-1:], shares, taus[0])[:, 0]
             if not np.isfinite(states).all():
-                raise SolveError(
-                    f"The control could not be flown from t = {start:g}. Start from a finer mesh.", solution
-                )
-            where = np.full(len(shares), k), 2 * reach * shares - 1
-            pieces.append(_piece(solution, result, where, states, reach * grid.weights, min(end, stop)))
-            state = states[-1:]
+                raise SolveError(f"The control could not be flown from t = {start:g}. Use a finer mesh.", solution)
+            weights = grid.weights * (end - start) / (right - left)
+            pieces.append(_piece(solution, result, (np.full(len(taus), k), taus), states, weights, end))
+            state = states[-1]
     return pieces
 
 
@@ -144,7 +141,7 @@ def _piece(
     )
 
 
-def _joined(first: Solution, pieces: list[_Piece]) -> Trajectory:
+def _joined(first: Solution, pieces: list[_Piece], tolerance: float) -> Trajectory:
     knots = np.array([first._histories[0].span[0], *(piece.end for piece in pieces)])
     stacked = {
         name: np.concatenate([getattr(p, name) for p in pieces]) for name in ("values", "costates", "hamiltonian")
@@ -159,5 +156,23 @@ def _joined(first: Solution, pieces: list[_Piece]) -> Trajectory:
     ends = np.r_[
         history.values[0, :count], history.values[-1, :count], history.span, list(first._parameters.values()), integrals
     ]
-    cost = float(first._transcription.functions.endpoint.value(ends)[-1])
-    return Trajectory(cost, [history], dict(zip(first._numbers, ends.tolist(), strict=True)), [multipliers], {})
+    outputs = first._transcription.functions.endpoint.value(ends).full().ravel()
+    miss = _miss(first, history.values[-1, :count], outputs[:COST])
+    if miss > tolerance:
+        remedy = "Use more restarts or a finer mesh, or raise the tolerance."
+        raise SolveError(f"The flown path misses its final conditions by {miss:.1e} of their size. {remedy}", first)
+    return Trajectory(
+        float(outputs[COST]), [history], dict(zip(first._numbers, ends.tolist(), strict=True)), [multipliers], {}
+    )
+
+
+def _miss(first: Solution, state: Array, constraints: Array) -> float:
+    transcription, result = first._transcription, first._results[0]
+    program, rows, last = transcription.program, transcription.endpoint_rows[:COST], result.layout.last
+    sizes = np.r_[result.sizes[result.states], row_sizes(transcription, first._iterate.z, first._sizes)[rows]]
+    lower, upper = (
+        np.r_[program.lower[last], program.row_lower[rows]],
+        np.r_[program.upper[last], program.row_upper[rows]],
+    )
+    values = np.r_[state, constraints]
+    return float(np.max(np.abs(values - np.clip(values, lower, upper)) / sizes))

@@ -122,7 +122,7 @@ class PhaseResult:
         """μ of each path constraint and of the bounds of each variable, by name."""
         layout, phase, history = self.layout, self.layout.phase, self.history
         of_states = self.state_masses(bound_multipliers) / self.durations[:, None]
-        found = {state.name: self._with_impulses(of_states[:, [i]]) for i, state in enumerate(phase._states)}
+        found = {state.name: self.with_impulses(of_states[:, [i]]) for i, state in enumerate(phase._states)}
         for i, control in enumerate(phase._controls, history.state_count):
             bounded = np.isfinite(layout.control_bounds[:, i - history.state_count]).any()
             found[control.name] = Multiplier(-self.gradient[:, [i]] * bounded, np.zeros((len(history.knots), 1)))
@@ -131,7 +131,7 @@ class PhaseResult:
             outputs = np.arange(start, start := start + len(path.lower))
             density = self.densities[:, outputs]
             smooth = Multiplier(density, np.zeros((len(history.knots), len(outputs))))
-            found[path.name] = smooth if self.mixed[outputs].all() else self._with_impulses(density)
+            found[path.name] = smooth if self.mixed[outputs].all() else self.with_impulses(density)
         return found
 
     @cached_property
@@ -141,7 +141,7 @@ class PhaseResult:
         steered = rows[(columns >= self.controls.start) & (columns < self.controls.stop)]
         return np.isin(np.arange(self.derivatives.outputs), steered)
 
-    def _with_impulses(self, density: Array) -> Multiplier:
+    def with_impulses(self, density: Array) -> Multiplier:
         """A constraint on states alone may carry an impulse. It shows as a spike on a node that lies on a knot."""
         history, density = self.history, density.copy()
         impulses = np.zeros((len(history.knots), density.shape[1]))
@@ -149,6 +149,12 @@ class PhaseResult:
             if grid.degree < 3 or not grid.closed:
                 continue
             first, last = history.starts[k], history.starts[k + 1] - 1
+            usual = np.median(density[first + 1 : last], axis=0)
+            for knot, node in ((k, first + 1), (k + 1, last - 1)) if grid.degree > 3 else ():
+                # A knot that is a little off the junction leaves part of the impulse on the next node.
+                spilt = (density[node] - usual) * (np.abs(density[node]) > 10 * np.abs(usual))
+                impulses[knot] += spilt * self.durations[node]
+                density[node] -= spilt
             for knot, node, smooth in zip((k, k + 1), (first, last), grid.inner_to_ends, strict=True):
                 trend = smooth @ density[first + 1 : last]
                 trend = np.where(trend * density[node] > 0, trend, 0.0)

@@ -41,7 +41,7 @@ def failure(stopped: list[Solution]) -> SolveError:
             f"Check {what}, which is not a number there: bound its variables away from poles and negative roots, and"
             " use the functions of casadi or numpy on symbols, not those of math."
         )
-    elif unmet[worst] > 1e-6 and "diverged" not in str(cause):
+    elif unmet[worst] > 1e-6 and "diverged" not in str(cause) and last.cost > -1e4 * last._cost_size:
         remedy = f"Furthest from being met is {worst}. Widen the bounds that it depends on, or give a guess."
     else:
         remedy = "Bound what can lower the cost without end, smooth any corner in the functions, or give a guess."

@@ -13,21 +13,25 @@ ACTIVE = 1e-5  # of the function's size
 IMPULSE = 6  # nodes: a multiplier that is gathered on no more is one blurred impulse
 
 
+def room(result: PhaseResult) -> tuple[Array, Array]:
+    """How far each node is from each bound, as a share of its size: of constraints on states, and of the others."""
+    layout, values = result.layout, result.history.values
+    mixed, paths = result.mixed[result.paths], result.outputs[:, result.paths]
+    lower, upper = np.c_[bounds_of(layout.phase._states), layout.control_bounds]
+    plain = np.minimum(values - lower, upper - values) / result.sizes
+    of_paths = np.minimum(paths - layout.path_lower, layout.path_upper - paths) / result.path_sizes
+    return np.c_[plain[:, result.states], of_paths[:, ~mixed]], np.c_[plain[:, result.controls], of_paths[:, mixed]]
+
+
 def find_junctions(result: PhaseResult, bound_multipliers: Array) -> Array:
     """As shares of the phase."""
     layout, knots = result.layout, knot_shares(result)
     shares = knots[layout.segment_of] + (layout.taus + 1) / 2 * np.diff(knots)[layout.segment_of]
-    mixed, paths = result.mixed[result.paths], result.outputs[:, result.paths]
     path_masses = result.covectors[:, result.paths] * layout.weights[:, None]
-    masses = np.c_[result.state_masses(bound_multipliers), path_masses[:, ~mixed]]
-    lower, upper = np.c_[bounds_of(layout.phase._states), layout.control_bounds]
-    values = result.history.values
-    room = np.minimum(values - lower, upper - values) / result.sizes
-    path_room = np.minimum(paths - layout.path_lower, layout.path_upper - paths) / result.path_sizes
-    of_states = np.c_[room[:, result.states], path_room[:, ~mixed]]
-    found = [s for m, r in zip(masses.T, of_states.T, strict=True) for s in _contacts(shares, np.abs(m) * (r < 1e-3))]
-    found += [s for r in np.c_[room[:, result.controls], path_room[:, mixed]].T for s in _corners(shares, r)]
-    return np.unique(found)
+    masses = np.abs(np.c_[result.state_masses(bound_multipliers), path_masses[:, ~result.mixed[result.paths]]])
+    of_states, of_controls = room(result)
+    found = [place for mass in (masses * (of_states < 1e-3)).T for place in _contacts(shares, mass)]
+    return np.unique(found + [place for left in of_controls.T for place in _corners(shares, left)])
 
 
 def _contacts(shares: Array, masses: Array) -> list[float]:
@@ -42,17 +46,17 @@ def _contacts(shares: Array, masses: Array) -> list[float]:
     return found
 
 
-def _corners(shares: Array, room: Array) -> list[float]:
+def _corners(shares: Array, left: Array) -> list[float]:
     """A constraint on controls: where the room left by the last free nodes runs out."""
-    active, found = room < ACTIVE, []
+    active, found = left < ACTIVE, []
     for i in np.flatnonzero(active[1:] != active[:-1]):
         bound, free, step = (i, i + 1, 1) if active[i] else (i + 1, i, -1)
         nodes = np.arange(free, np.clip(free + 4 * step, -1, len(shares)), step)
         nodes = nodes[np.r_[True, np.abs(np.diff(shares[nodes])) > 1e-14]][:3]
         place = (shares[bound] + shares[free]) / 2
-        if len(nodes) == 3 and np.all(np.diff(room[nodes]) > 0):
+        if len(nodes) == 3 and np.all(np.diff(left[nodes]) > 0):
             # Time as a parabola in the room, read where the room is zero.
-            basis = [np.prod([room[m] / (room[m] - room[n]) for m in nodes if m != n]) for n in nodes]
+            basis = [np.prod([left[m] / (left[m] - left[n]) for m in nodes if m != n]) for n in nodes]
             place = np.clip(shares[nodes] @ basis, *sorted((shares[bound], shares[free])))
         found.append(float(place))
     return found

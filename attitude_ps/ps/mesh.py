@@ -12,6 +12,8 @@ from attitude_ps.arrays import Array
 from attitude_ps.ps.failures import ProblemError
 from attitude_ps.ps.grids import MAX_DEGREE
 
+MAX_SEGMENTS = 1_000_000
+
 
 class Mesh:
     """Segments joined at knots.
@@ -29,6 +31,8 @@ class Mesh:
         free: bool | Sequence[bool] | ArrayLike = False,
         stretch: tuple[float, float] = (0.0, math.inf),
     ) -> None:
+        if isinstance(knots, int | np.integer) and knots > MAX_SEGMENTS:
+            raise ProblemError(f"A mesh has at most {MAX_SEGMENTS} segments. Use fewer, of a higher degree.")
         positions = np.arange(knots + 1.0) if isinstance(knots, int | np.integer) else np.asarray(knots, float)
         if (
             positions.ndim != 1

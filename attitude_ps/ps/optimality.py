@@ -153,13 +153,14 @@ class _PhaseCheck:
     def _hamiltonian(self) -> tuple[float, float]:
         """H less the integral of ∂H̄/∂t is constant. With a held control, only its mean over a segment can be."""
         result, history, layout = self.result, self.history, self.layout
-        explicit = result.gradient[:, TIME] * result.stretch
-        gains = self._summed(explicit * layout.weights)
-        within = [
-            grid.integration(grid.nodes) @ part
-            for grid, part in zip(history.grids, history.split(explicit), strict=True)
-        ]
-        level = history.hamiltonian - np.concatenate(within) - (np.cumsum(gains) - gains)[layout.segment_of]
+        of_paths = result.with_impulses(self.path_masses[:, [TIME]] / result.durations[:, None])
+        of_flows = result.gradient[:, TIME] - self.path_masses[:, TIME] / result.durations
+        explicit, jumps = (of_flows + of_paths.density[:, 0]) * result.stretch, of_paths.impulses[:, 0]
+        gains = self._summed(explicit * layout.weights) + jumps[1:]
+        parts = zip(history.grids, history.split(explicit), strict=True)
+        within = np.concatenate([grid.integration(grid.nodes) @ part for grid, part in parts])
+        level = history.hamiltonian - within - (jumps[0] + np.cumsum(gains) - gains)[layout.segment_of]
+        gained = jumps[0] + gains.sum()
         if any(layout.held):
             level = (self._summed(level * layout.weights) / 2)[layout.segment_of]
         shares = np.abs(layout.weights) * np.diff(history.knots)[layout.segment_of]
@@ -167,10 +168,10 @@ class _PhaseCheck:
         mean = float(shares @ level)
         evolution = float(shares @ np.abs(level - mean)) / self.power
         if history.infinite:
-            return abs(mean + gains.sum()) / self.power, evolution
+            return abs(mean + gained) / self.power, evolution
         columns = layout.times[[0, -1]]
         slope = self.lagrangian[columns] + result.durations @ result.gradient[:, [START, END]]
-        slope += [-mean, mean + gains.sum()]
+        slope += [-mean, mean + gained]
         duration = max(history.span[1] - history.span[0], 1e-300)
         unmet = _unmet(slope / self.power, self.solution, columns, duration)
         return _largest(unmet), evolution

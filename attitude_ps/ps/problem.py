@@ -57,6 +57,8 @@ class Phase:
         """Add a state. Its value at either end is a number, a (lower, upper) pair, or free."""
         bounds = as_interval(f"state {name}", (lower, upper))
         ends = as_interval(f"initial {name}", initial, bounds), as_interval(f"final {name}", final, bounds)
+        if any(math.inf in (end[0], -end[1]) for end in ends):
+            raise ProblemError(f"state {name}: its value at an end is not finite. Give None to leave it free.")
         self._states.append(Variable(name, self._symbol(name), bounds, as_positive(name, scale), *ends))
         self._first.append(ca.SX.sym(f"initial {name} of {self.name}"))
         self._last.append(ca.SX.sym(f"final {name} of {self.name}"))
@@ -103,6 +105,7 @@ class Phase:
         With `between_nodes` the whole polynomial through the nodes is bounded, by its Bernstein coefficients.
         """
         name = name or f"path {len(self._paths) + 1} of {self.name}"
+        self._require_new(name)
         self._paths.append(as_constraint(name, expression, (lower, upper, equals), scale, between_nodes))
         self._problem._changed()
         return self._paths[-1]
@@ -131,10 +134,13 @@ class Phase:
         return ca.substitute(ca.SX(expression), running, ca.vertcat(*states, time))
 
     def _symbol(self, name: str) -> Expression:
-        if any(variable.name == name for variable in self._states + self._controls):
-            raise ProblemError(f"{self.name} already has a variable named {name!r}. Choose another name.")
+        self._require_new(name)
         self._problem._changed()
         return ca.SX.sym(name)
+
+    def _require_new(self, name: str) -> None:
+        if any(variable.name == name for variable in self._states + self._controls):
+            raise ProblemError(f"{self.name} already has a variable named {name!r}. Choose another name.")
 
 
 class Problem:

@@ -60,14 +60,16 @@ def integrate(
     return flown if report["message"] == "Integration successful." else np.full_like(flown, np.nan)
 
 
-def fly(result: PhaseResult, segments: Index, states: Array, ends: Array, shares: Array = SHARES) -> Array:
-    """From `states` at the start of each segment to τ = `ends`, all at once. The axes are share, segment, state."""
+def fly(
+    result: PhaseResult, segments: Index, states: Array, ends: Array, shares: Array = SHARES, start: float = -1.0
+) -> Array:
+    """From `states` at τ = `start` in each segment to τ = `ends`, all at once. The axes are share, segment, state."""
     value, count = Mapped(result.derivatives.value, len(segments)), states.shape[1]
 
     def rates(share: float, flat: Array) -> Array:
-        inputs = result.inputs_at(segments, share * (ends + 1) - 1)
+        inputs = result.inputs_at(segments, start + share * (ends - start))
         inputs[:, :count] = flat.reshape(-1, count)
-        return (value(inputs).reshape(len(segments), -1)[:, :count] * (ends + 1)[:, None]).ravel()
+        return (value(inputs).reshape(len(segments), -1)[:, :count] * (ends - start)[:, None]).ravel()
 
     sizes = np.tile(result.sizes[:count], len(segments))
     return integrate(rates, states.ravel(), shares, sizes, 1e-11, count - 1).reshape(len(shares), -1, count)

@@ -82,14 +82,14 @@ def open_ended(grid: Grid, delta: float) -> Scheme:
 
 @cache
 def collocated(grid: Grid, weight: tuple[float, ...], delta: float) -> Scheme:
-    """The paper's Problem B^N to the letter: |D x - f| ≤ δ at every node, with the ends read from the interpolant.
+    """The paper's Problem B^N to the letter: |D x - f| ≤ δ at every node, with the first and last nodes as the ends.
 
     `weight` holds the coefficients of W.
     """
     size, at_nodes = len(grid.nodes), polynomial.polyval(grid.nodes, weight)
     slope = polynomial.polyval(grid.nodes, polynomial.polyder(weight))
     differentiation = (np.diag(slope) + at_nodes[:, None] * grid.differentiation) / at_nodes
-    first, last = tidy(polynomial.polyval(ENDS, weight)[:, None] * grid.interpolation(ENDS) / at_nodes)
+    first, last = np.eye(size)[[0, -1]]
     share = np.abs(grid.weights)
     rows = [
         np.r_[-1.0, first, 0.0],

@@ -154,7 +154,7 @@ class Search:
             task = with_barrier(self.task, adaptive, 150 if pinned else 500)
             found = self._attempt(task, meshes, start, replace(tuning, soft_ends=soft), current.sizes, label)
             if found:
-                self.soft_ends = soft
+                self.soft_ends = self.soft_ends or (soft and not pinned)
                 return found
         return None
 

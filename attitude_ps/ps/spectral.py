@@ -45,6 +45,8 @@ def solve(
     Functions.of(problem)
     if not 1e-12 <= tolerance < 1 or math.isnan(time_budget_s):
         raise ProblemError("The tolerance must be from 1e-12 to below 1, and time_budget_s a number. Mend them.")
+    if not isinstance(method, Method):
+        raise ProblemError(f"method is {method!r}. Give a ps.Method, such as ps.Method('chebyshev').")
     fixed = {str(symbol): float(value) for symbol, value in (values or {}).items()}
     unknown = fixed.keys() - {parameter.name for parameter in problem._parameters}
     if unknown:

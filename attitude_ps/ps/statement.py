@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import casadi as ca
 import numpy as np
@@ -44,7 +44,16 @@ class Constraint:
 def as_interval(what: str, value: Range, within: tuple[float, float] = (-math.inf, math.inf)) -> tuple[float, float]:
     if value is None:
         return within
-    lower, upper = (float(value[0]), float(value[1])) if isinstance(value, tuple | list) else (float(value),) * 2
+    pair: Any = (
+        value
+        if isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.size == 2)
+        else (value, value)
+    )
+    try:
+        lower, upper = (float(side) for side in pair if not isinstance(side, ca.SX))
+    except (TypeError, ValueError) as error:
+        remedy = "Give a number or a (lower, upper) pair. Tie it to a symbol with problem.constraint or phase.path."
+        raise ProblemError(f"{what} is {value}. {remedy}") from error
     if not lower <= upper:
         raise ProblemError(f"{what}: no value lies from {lower:g} to {upper:g}. Give numbers, the lower one first.")
     if lower > within[1] or upper < within[0]:
@@ -87,10 +96,12 @@ def as_constraint(
     lower, upper, equals = bounds
     if equals is not None:
         lower = upper = equals
+    remedy = "Give one number or one for each component, and move any symbol into the expression."
+    if any(isinstance(side, ca.SX) for side in (lower, upper)):
+        raise ProblemError(f"{name}: a bound is a symbol. {remedy}")
     try:
         low, high = (np.broadcast_to(np.asarray(side, float), column.numel()).copy() for side in (lower, upper))
-    except Exception as error:  # CasADi refuses to be an array with a bare Exception
-        remedy = "Give one number or one for each component, and move any symbol into the expression."
+    except (TypeError, ValueError) as error:
         raise ProblemError(f"{name}: its bounds do not fit its {column.numel()} components. {remedy}") from error
     if not np.all(low <= high):
         raise ProblemError(f"{name}: the lower bound {low} is not below the upper bound {high}. Swap or mend them.")

@@ -83,7 +83,7 @@ class Trajectory:
         found = [self._multipliers[i][_name(item)] for i in phases]
         sizes = np.concatenate([multiplier.impulses for multiplier in found])
         large = np.abs(sizes).max(axis=1) > 1e-3 * np.abs(sizes).max()
-        return times[large], shaped(sizes[large], times)
+        return times[large], shaped(sizes[large], times[large])
 
     def value(self, expression: Expression) -> Any:
         """A function of parameters, clock times, integrals and end states."""
@@ -129,6 +129,10 @@ class Trajectory:
         from attitude_ps.ps import storage
 
         storage.save(self, path)
+
+    def _only(self, phase: str) -> Trajectory:
+        index = self._index(phase)
+        return Trajectory(self.cost, [self._histories[index]], self._numbers, [self._multipliers[index]], {})
 
     def _index(self, phase: Phase | str | None) -> int:
         if phase is None:

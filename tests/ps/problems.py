@@ -48,12 +48,12 @@ def paper_e2():
 
 
 @optimum(40 / 9)
-def bryson_denham(as_path=False, metre=1.0, second=1.0):
+def bryson_denham(as_path=False, metre=1.0, second=1.0, limit=0.1):
     problem, phase = single(0, second)
-    x = phase.state("x", initial=0, final=0, upper=math.inf if as_path else 0.1 * metre)
+    x = phase.state("x", initial=0, final=0, upper=math.inf if as_path else limit * metre)
     v, u = phase.state("v", initial=metre / second, final=-metre / second), phase.control("u")
     phase.dynamics({x: v, v: u})
-    wall = phase.path(x, upper=0.1 * metre) if as_path else x
+    wall = phase.path(x, upper=limit * metre) if as_path else x
     problem.minimize(phase.integral(u**2 / 2))
     return named(locals())
 
@@ -126,7 +126,7 @@ def infinite_horizon_in_milliseconds():
     return infinite_horizon(1e3)
 
 
-@optimum(9.140936, 3e-6)
+@optimum(9.140936, 3e-6)  # the published figure is of a finite mesh, and lies 2.4e-5 above the optimum
 def robot_arm():
     """COPS 3.0."""
     problem, phase = single()
@@ -327,18 +327,14 @@ def free_flying_robot():
     return named(locals())
 
 
-@optimum(math.tan(math.radians(105)) * -1 + math.tan(math.radians(240)))
+@optimum(2 + 2 * math.sqrt(3))
 def zermelo():
-    """Bryson and Ho: across a linear shear, the heading turns from 105° to 240° and its tangent falls at unit rate."""
-    first, last = math.radians(105), math.radians(240)
-    sec, tan = (lambda a: 1 / math.cos(a)), math.tan
-    swept = math.log((tan(last) + sec(last)) / (tan(first) + sec(first)))
-    x0 = -(sec(last) * (tan(last) - tan(first)) - tan(first) * (sec(last) - sec(first)) + swept) / 2
+    """Bryson and Ho: in a linear shear the heading turns from 105° to 240°, and its tangent rises at unit rate."""
+    slopes = np.tan(np.radians([105, 240]))
+    depths = np.hypot(1, slopes)  # |sec heading|, so that y = 2 - depth
+    x0 = np.diff(2 * slopes + (np.arcsinh(slopes) - slopes * depths) / 2).item()
     problem, phase = single()
-    x, y = (
-        phase.state("x", initial=-x0 * -1 if x0 > 0 else -x0, final=0),
-        phase.state("y", initial=sec(first) - sec(last), final=0),
-    )
+    x, y = phase.state("x", initial=x0, final=0), phase.state("y", initial=2 - depths[0], final=0)
     heading = phase.control("heading")
     phase.dynamics({x: ca.cos(heading) - y, y: ca.sin(heading)})
     problem.minimize(phase.end_time)
@@ -372,5 +368,61 @@ def rest_to_rest_with_a_speed_limit():
     x, v = phase.state("x", initial=0, final=1), phase.state("v", initial=0, final=0, upper=0.5)
     u = phase.control("u", lower=-1, upper=1)
     phase.dynamics({x: v, v: u})
+    problem.minimize(phase.end_time)
+    return named(locals())
+
+
+@optimum(2 * math.sqrt(3) + math.pi / 3)
+def round_a_disc():
+    """The straight line runs through the middle of the obstacle, and the heading's bounds meet behind."""
+    problem, phase = single()
+    x, y = phase.state("x", initial=2, final=-2), phase.state("y", initial=0, final=0)
+    heading = phase.control("heading", lower=-math.pi, upper=math.pi)
+    phase.dynamics({x: ca.cos(heading), y: ca.sin(heading)})
+    phase.path(x**2 + y**2, lower=1)
+    problem.minimize(phase.end_time)
+    return named(locals())
+
+
+@optimum(-1 / (4 * math.pi))
+def largest_area():
+    problem, phase = single(0, 1)
+    x, y = phase.state("x", initial=0, final=0), phase.state("y", initial=0, final=0)
+    a, b = phase.control("a"), phase.control("b")
+    phase.dynamics({x: a, y: b})
+    phase.path(a**2 + b**2, equals=1)
+    problem.minimize(phase.integral((y * a - x * b) / 2))
+    return named(locals())
+
+
+@optimum(1 + math.sqrt(2))
+def unstable_for_a_long_time():
+    problem, phase = single(0, 5000)
+    x, u = phase.state("x", initial=1), phase.control("u")
+    phase.dynamics({x: x + u})
+    problem.minimize(phase.integral(x**2 + u**2))
+    return named(locals())
+
+
+@optimum(2e5)
+def far_from_the_origin():
+    problem, phase = single()
+    x, v = phase.state("x", initial=7e9, final=7.01e9), phase.state("v", initial=0, final=0, lower=-1e12, upper=1e12)
+    u = phase.control("u", lower=-1e3, upper=1e3)
+    phase.dynamics({x: v, v: u / 1e6})
+    problem.minimize(phase.end_time)
+    return named(locals())
+
+
+@optimum(3.2431, 2e-5)
+def half_turn_with_a_redundant_end():
+    """Bilimoria and Wie. All four components of the final quaternion are fixed, which says its norm twice."""
+    problem, phase = single()
+    q = [phase.state(f"q{i}", initial=float(i == 3), final=float(i == 2)) for i in range(4)]
+    w = [phase.state(f"w{i}", initial=0, final=0) for i in range(3)]
+    axis, rate = ca.vertcat(*q[:3]), ca.vertcat(*w)
+    turning = ca.vertcat(q[3] * rate + ca.cross(axis, rate), -ca.dot(axis, rate)) / 2
+    phase.dynamics(dict(zip(q, ca.vertsplit(turning), strict=True)))
+    phase.dynamics({w[i]: phase.control(f"u{i}", lower=-1, upper=1) for i in range(3)})
     problem.minimize(phase.end_time)
     return named(locals())
