@@ -43,7 +43,7 @@ def station_baselines(scenario: Scenario, duration_s: float) -> list[Baseline]:
     columns = ["time_s", *BODY_COLUMNS, *(c.name for c in store.states()), "momentum_nms", "momentum_rate_nm"]
     trajectory = pd.DataFrame(np.c_[times, attitudes.as_quat(), relative / DEG, stored, held, storing], columns=columns)
 
-    turning = np.linalg.norm(turn) > LEAST_TURN_RAD
+    turning = float(np.linalg.norm(turn)) > LEAST_TURN_RAD
     # Thrusters fly a turn alone, with the CMGs idle. In a hold the CMGs keep the attitude.
     left = stored[0] if turning else stored[-1]
     impulses = np.nan_to_num(np.abs(store.end_states(scenario) - left))

@@ -30,7 +30,7 @@ def steering_baselines(scenario: Scenario, planned_s: float) -> list[Baseline]:
         return []
     slew = SteeredSlew(scenario, scenario.cmgs, turn)
     array, stored = slew.array, slew.array.momentum(slew.start_angles)
-    room = ENVELOPE_SHARE * analysis.envelope_nms(slew.direction) - stored @ slew.direction
+    room = ENVELOPE_SHARE * analysis.envelope_nms(slew.direction) - float(stored @ slew.direction)
     laws: list[tuple[str, Law, float, dict[str, Any]]] = [
         ("pseudoinverse steering", partial(steering_laws.pseudoinverse, array), room, {}),
         ("singularity-robust steering", partial(steering_laws.singularity_robust, array), room, {}),

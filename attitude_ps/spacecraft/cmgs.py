@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 import casadi as ca
 import numpy as np
@@ -16,7 +16,6 @@ from attitude_ps.spacecraft.ends import FREE
 from attitude_ps.spacecraft.gimbals import GimbalArray
 from attitude_ps.spacecraft.limits import EndCondition, Limit, Motion, largest, root_above
 from attitude_ps.spacecraft.rotations import DEG, unit
-from attitude_ps.spacecraft.singular_surfaces import MAX_UNITS_FOR_ALL, Surfaces
 from attitude_ps.spacecraft.tables import Directions, Number, Positive, PositiveEach, ScenarioError, each
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ class Cmgs(Actuator):
     max_gimbal_acceleration_deg_s2: PositiveEach | None = None
     min_singularity_measure: Positive | None = None
     min_singularity_distance_nms: Positive | None = None
-    singular_surfaces: Surfaces = "elliptic"
+    singular_surfaces: Literal["saturation", "elliptic"] = "saturation"
     failed: tuple[StrictInt, ...] = ()
 
     end_keys: ClassVar[tuple[str, ...]] = ("gimbal_deg",)
@@ -58,9 +57,6 @@ class Cmgs(Actuator):
         if self.working.sum() < 3 or self.array.measure(some_angles).max() < 1e-3:
             cause = "the working units cannot give torque about every axis. Three on different gimbal axes are needed."
             raise ScenarioError(cause, "failed" if self.failed else wanted[1])
-        if self.singular_surfaces == "all" and self.working.sum() > MAX_UNITS_FOR_ALL:
-            cause = f'"all" takes at most {MAX_UNITS_FOR_ALL} working units. Use "elliptic".'
-            raise ScenarioError(cause, "singular_surfaces")
         return self
 
     @property
@@ -118,10 +114,21 @@ class Cmgs(Actuator):
             squared = array.squared_measure(angles)
             limits.append(root_above("singularity measure", "cmgs.min_singularity_measure", squared, least, ""))
         if least := self.min_singularity_distance_nms:
-            from attitude_ps.spacecraft.singular_distance import distance_limit  # slow to import
+            from attitude_ps.spacecraft.singular_margin import KEY, distance_limit  # slow to import
 
-            limits.append(distance_limit(array, self.singular_surfaces, least, array.symbolic(angles)[0]))
+            share, stored = scenario.allowed_share(KEY), array.symbolic(angles)[0]
+            limits.append(distance_limit(array, self.singular_surfaces, least, share, stored, self._route(scenario)))
         return limits
+
+    def _route(self, scenario: Scenario) -> Array:
+        """Momenta that the array would hold on the way to the fastest turn about the eigenaxis, from either end."""
+        array, body, start = self.array, scenario.spacecraft, scenario.start.attitude()
+        turn = start.inv() * scenario.end.attitude(start)
+        first = array.momentum(np.nan_to_num(self.start_states(scenario)) * DEG)
+        last = turn.apply(first + body.inertia @ scenario.start.rate_rad_s, inverse=True)
+        taken = body.inertia @ unit(turn.as_rotvec() + 1e-12)
+        reach = np.outer(np.linspace(0, 0.8 * array.rotors_nms.sum(), 24), -unit(taken))
+        return np.r_[first + reach, last + reach, [last - body.inertia @ scenario.end.rate_rad_s]]
 
     def fixes_end_rate(self, scenario: Scenario) -> bool:
         return scenario.end.gimbal_deg not in (None, FREE) and scenario.start.gimbal_deg != FREE

@@ -1,25 +1,21 @@
-"""The distance in momentum space from an array's singular surfaces, and the limit on it."""
+"""The distance in momentum space from an array's singular surfaces."""
 
 from __future__ import annotations
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import correlate1d
 from scipy.spatial import KDTree
 
-from attitude_ps.arrays import Array, Expression
+from attitude_ps.arrays import Array
 from attitude_ps.spacecraft.gimbals import GimbalArray
-from attitude_ps.spacecraft.grid_spline import GridSpline
-from attitude_ps.spacecraft.limits import Limit
 from attitude_ps.spacecraft.singular_surfaces import NEAREST_POLE_RAD, Sheets, Surfaces
 
 STEP_RAD = 0.05
 NEIGHBOURS = 32
 STARTS = 4
 ROUNDS = 24
-NODES = 45  # along each side of the spline's box
 COMPASS = np.array([(math.cos(k * math.pi / 3), math.sin(k * math.pi / 3)) for k in range(6)])
 
 
@@ -36,27 +32,22 @@ class SurfaceDistance:
         for number, signs in enumerate(sheets.signs):
             momentum, inside = self._at(self.triads, signs)
             places = np.flatnonzero(inside > 0)
-            places = places[_spaced(np.c_[momentum / (0.005 * self.size_nms), self.triads[:, 2] / 0.1][places])]
+            places = places[spaced(np.c_[momentum / (0.005 * self.size_nms), self.triads[:, 2] / 0.1][places])]
             found.append((momentum[places], places, np.full(len(places), number)))
         self.points, self.places, self.surface = map(np.concatenate, zip(*found, strict=True))
         self.tree = KDTree(self.points, balanced_tree=False)
-        self.splines: dict[float, GridSpline] = {}
 
     def _at(self, triads: Array, signs: Array) -> tuple[Array, Array]:
         """H(u), and a figure that is positive where it is on the chosen surfaces."""
         momentum, elliptic = self.sheets.at(triads, signs)
         return momentum, elliptic if self.sheets.surfaces == "elliptic" else np.ones(len(momentum))
 
-    @cached_property
-    def _sparse_tree(self) -> KDTree:
-        return KDTree(self.points[_spaced(self.points / (0.04 * self.size_nms))])
-
     def __call__(self, momenta_nms: Array, nearest_only: bool = False) -> Array:
         """The distance from each row. With `nearest_only`, rows that cannot be the nearest get that to a sample."""
         distances = self.tree.query(momenta_nms)[0]
         close = np.flatnonzero(distances <= (distances.min() + 0.01 * self.size_nms if nearest_only else np.inf))
         starts = self._unlike(self.tree.query(momenta_nms[close], NEIGHBOURS)[1])
-        found = self._slide(np.tile(momenta_nms[close], (STARTS, 1)), starts.ravel(), ROUNDS)
+        found = self._slide(np.tile(momenta_nms[close], (STARTS, 1)), starts.ravel())
         distances[close] = found.reshape(STARTS, -1).min(axis=0)
         return np.minimum(distances, self._from_flats(momenta_nms))
 
@@ -70,13 +61,13 @@ class SurfaceDistance:
             picks.append(apart.argmax(axis=1))
         return near[rows, picks]
 
-    def _slide(self, momenta: Array, samples: Array, rounds: int) -> Array:
+    def _slide(self, momenta: Array, samples: Array) -> Array:
         """A compass search, which needs no smoothness at the cusps where the elliptic parts end."""
         places, rows = self.places[samples], np.arange(len(samples))
         poles, signs = self.poles[places], self.sheets.signs[self.surface[samples]]
         angles, steps = self.angles[places], np.full(len(samples), self.step_rad / 2)
         best = np.linalg.norm(self.points[samples] - momenta, axis=1)
-        for k in range(rounds):
+        for k in range(ROUNDS):
             # The compass turns from round to round, so that a narrow valley is met from every side.
             moves = COMPASS @ [[math.cos(k), math.sin(k)], [-math.sin(k), math.cos(k)]]
             tried, points = self._try(poles, signs, angles, steps[:, None] * [0.5, 1.0], moves)
@@ -114,35 +105,8 @@ class SurfaceDistance:
             least = np.minimum(least, np.hypot(height, radius - radius.clip(inner, outer)))
         return least
 
-    def squared_spline(self, near_nms: float) -> GridSpline:
-        """A smooth likeness of (distance / size)² as a function of momentum / size, best at about this distance.
 
-        The square is a parabola along a path that crosses a surface, so the planner sees a crossing between nodes.
-        """
-        if near_nms not in self.splines:
-            reach = np.abs(self.points).max(axis=0) / self.size_nms
-            cells = 2 * reach / (NODES - 7)
-            ticks = [cell * (np.arange(NODES) - (NODES - 1) / 2) for cell in cells]
-            nodes = np.stack(np.meshgrid(*ticks, indexing="ij"), -1).reshape(-1, 3) * self.size_nms
-            distances = self._sparse_tree.query(nodes)[0]
-            close = np.flatnonzero(np.abs(distances - near_nms) < 2.5 * cells.max() * self.size_nms)
-            distances[close] = self._slide(nodes[close], self.tree.query(nodes[close])[1], 4)
-            squares = (np.minimum(distances, self._from_flats(nodes)) / self.size_nms) ** 2
-            weights = _spline_weights(squares.reshape([NODES] * 3), cells)
-            self.splines[near_nms] = GridSpline(weights, cells)
-        return self.splines[near_nms]
-
-
-def _spline_weights(squares: Array, cells: Array) -> Array:
-    """Cubic B-spline weights that match a squared distance where it is convex, and round its ridges off from below.
-
-    An interpolating spline would ring at the ridges, where two points of the surfaces are equally near.
-    """
-    bends = (correlate1d(squares, [1.0, -2.0, 1.0], axis).clip(0, 2 * cell**2) for axis, cell in enumerate(cells))
-    return squares - sum(bends) / 6
-
-
-def _spaced(points: Array) -> Array:
+def spaced(points: Array) -> Array:
     """The first of the points in each unit cube, for up to six coordinates within ±500."""
     return np.unique(np.floor(points).astype(np.int64) @ 1024 ** np.arange(points.shape[1]), return_index=True)[1]
 
@@ -156,18 +120,3 @@ def surface_distance(array: GimbalArray, surfaces: Surfaces) -> SurfaceDistance:
 def _kept(geometry: bytes, surfaces: Surfaces) -> SurfaceDistance:
     rows = np.frombuffer(geometry).reshape(7, -1)
     return SurfaceDistance(GimbalArray(rows[:3], rows[3:6], rows[6]), surfaces)
-
-
-def distance_limit(array: GimbalArray, surfaces: Surfaces, least_nms: float, stored_nms: Expression) -> Limit:
-    """The paper's α-margin, with α = least_nms². The planner bounds a spline; the checker measures the distance."""
-    distance = surface_distance(array, surfaces)
-    squared = distance.squared_spline(least_nms)(stored_nms / distance.size_nms) * (distance.size_nms / least_nms) ** 2
-
-    def share(momenta: Array) -> Array:
-        return least_nms / np.maximum(distance(momenta, nearest_only=True), 1e-12 * least_nms)
-
-    key = "cmgs.min_singularity_distance_nms"
-    return Limit(
-        "singularity distance", key, least_nms, "N·m·s", squared, lambda f: (f**2, math.inf), share, True,
-        size=max(1.0, (0.1 * distance.size_nms / least_nms) ** 2), probe=stored_nms,
-    )  # fmt: skip
