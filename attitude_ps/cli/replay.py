@@ -35,7 +35,6 @@ def replay(
 
     flown = load(telemetry, channel_map) if telemetry else None
     with progress_line() as progress:
-        progress("rendering" if out else "showing the replay; close its window to end")
         play(
             folder,
             out,

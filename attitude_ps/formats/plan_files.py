@@ -25,9 +25,10 @@ SUMMARY = "summary.json"
 SCENARIO = "planned_scenario.toml"
 TRAJECTORY = "trajectory.csv"
 EIGENAXIS = "eigenaxis_trajectory.csv"
+BASELINE = "baseline_trajectory.csv"
 REPORT = "report.html"
 AEM = "attitude.aem"
-PLAN_FILES = (COMMANDS, TRAJECTORY, EIGENAXIS, REPORT, AEM, SCENARIO, SUMMARY)
+PLAN_FILES = (COMMANDS, TRAJECTORY, EIGENAXIS, BASELINE, REPORT, AEM, SCENARIO, SUMMARY)
 CHECK_FILES = (TRAJECTORY, REPORT, SCENARIO, SUMMARY)
 
 
@@ -37,9 +38,11 @@ def json_text(value: Any) -> str:
 
 def plan_texts(plan: Plan) -> dict[str, str]:
     """The name and content of each file. Commands keep every digit, so the table on disk is the one verified."""
-    texts = _flight_texts(plan.checkout, plan.summary) | {COMMANDS: commands_text(plan.checkout)}
-    if (baseline := eigenaxis_trajectory(plan)) is not None:
-        texts[EIGENAXIS] = _trajectory_text(baseline)
+    texts = _flight_texts(plan, plan.summary) | {COMMANDS: commands_text(plan.checkout)}
+    if plan.eigenaxis:
+        texts[EIGENAXIS] = _trajectory_text(plan.eigenaxis.checkout.trajectory)
+    if plan.baselines:
+        texts[BASELINE] = _trajectory_text(plan.baselines[0].trajectory)
     return texts | _ephemeris_text(plan)
 
 
@@ -60,12 +63,12 @@ def check_texts(checkout: Checkout) -> dict[str, str]:
     return _flight_texts(checkout, check_summary(checkout))
 
 
-def _flight_texts(checkout: Checkout, summary: Mapping[str, Any]) -> dict[str, str]:
+def _flight_texts(flown: Plan | Checkout, summary: Mapping[str, Any]) -> dict[str, str]:
     from attitude_ps.formats.scenario_file import scenario_text
 
     return {
-        SCENARIO: scenario_text(checkout.scenario),
-        TRAJECTORY: _trajectory_text(checkout.trajectory),
+        SCENARIO: scenario_text(flown.scenario),
+        TRAJECTORY: _trajectory_text(flown.trajectory),
         SUMMARY: json_text(summary),
     }
 
@@ -78,10 +81,6 @@ def _trajectory_text(trajectory: pd.DataFrame) -> str:
     line = ",".join(["%.13g"] * trajectory.shape[1]) + "\n"  # several times as fast as pandas with a float format
     rows = (line % tuple(row) for row in trajectory.to_numpy().tolist())
     return trajectory.head(0).to_csv(index=False, lineterminator="\n") + "".join(rows)
-
-
-def eigenaxis_trajectory(plan: Plan) -> pd.DataFrame | None:
-    return plan.eigenaxis.checkout.trajectory if plan.eigenaxis else None
 
 
 def check_summary(checkout: Checkout) -> dict[str, Any]:
@@ -137,7 +136,8 @@ def void_check(folder: Path, cause: str) -> None:
 
 
 def holds_a_check(folder: Path) -> bool:
-    return _summary_has(folder, "failures") and not _summary_has(folder, "planning_cpu_s")
+    summary = read_summary(folder)
+    return "failures" in summary and "planning_cpu_s" not in summary
 
 
 def require_writable(folder: Path) -> None:
@@ -164,13 +164,15 @@ def set_aside(folder: Path, cause: str, keep: Path) -> Path | None:
                     (earlier / path.name).write_bytes(path.read_bytes())
                 elif path.exists():
                     path.replace(earlier / path.name)
-        if earlier or _summary_has(folder, "error"):
+        if earlier or "error" in read_summary(folder):
             atomic.write_text(folder / SUMMARY, json_text({"format_version": 1, "verified": False, "error": cause}))
     return earlier
 
 
-def _summary_has(folder: Path, key: str) -> bool:
+def read_summary(folder: Path) -> dict[str, Any]:
+    """Empty where there is none that can be read."""
     try:
-        return key in json.loads((folder / SUMMARY).read_text("utf-8"))
-    except (OSError, ValueError, TypeError):
-        return False
+        summary = json.loads((folder / SUMMARY).read_text("utf-8"))
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return summary if isinstance(summary, dict) else {}

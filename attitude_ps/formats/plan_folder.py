@@ -24,17 +24,20 @@ if TYPE_CHECKING:
 QUATERNION = ["q_x", "q_y", "q_z", "q_w"]
 RATES = [f"rate_{axis}_deg_s" for axis in "xyz"]
 MOMENTUM = [f"momentum_{axis}_nms" for axis in "xyz"]
+EIGENAXIS_NAME = "eigenaxis slew"
 Flights = list[tuple[str, pd.DataFrame]]
 
 
+def flights_of(plan: Plan) -> Flights:
+    """Trajectories by name: the plan's, then those of its baselines."""
+    eigenaxis = [(EIGENAXIS_NAME, plan.eigenaxis.checkout.trajectory)] if plan.eigenaxis else []
+    return [("plan", plan.trajectory), *eigenaxis, *((other.name, other.trajectory) for other in plan.baselines)]
+
+
 def read_flights(source: Plan | str | os.PathLike[str]) -> tuple[Scenario, Flights]:
-    """The scenario, and the trajectories by name: the plan's, then the eigenaxis slew's if there is one."""
+    """The scenario, and the trajectories of the plan and of its first baseline."""
     if not isinstance(source, str | os.PathLike):
-        baseline = plan_files.eigenaxis_trajectory(source)
-        return source.scenario, [
-            ("plan", source.trajectory),
-            *([] if baseline is None else [("eigenaxis slew", baseline)]),
-        ]
+        return source.scenario, flights_of(source)[:2]
     folder = Path(source)
     for name in (plan_files.TRAJECTORY, plan_files.SCENARIO):
         if not (folder / name).is_file():
@@ -47,9 +50,22 @@ def read_flights(source: Plan | str | os.PathLike[str]) -> tuple[Scenario, Fligh
             scenario = Scenario.model_validate(tables)  # not `from_dict`: the file lacks an actuator written in Python
         except ValidationError as error:
             raise first_fault(error) from None
-    own = "checked table" if plan_files.holds_a_check(folder) else "plan"
-    files = {own: folder / plan_files.TRAJECTORY, "eigenaxis slew": folder / plan_files.EIGENAXIS}
-    return scenario, [(name, _read_trajectory(path)) for name, path in files.items() if path.exists()]
+    return scenario, [(name, _read_trajectory(folder / file)) for name, file in _named_files(folder)[:2]]
+
+
+def _named_files(folder: Path) -> list[tuple[str, str]]:
+    summary = plan_files.read_summary(folder)
+    if "error" in summary:
+        raise InputError(f"{folder}: the last run here failed, so it holds nothing to replay. Run that again first.")
+    own = "plan"
+    if plan_files.holds_a_check(folder):
+        own = "checked table" if summary.get("verified") else "table that FAILED"
+    try:
+        baseline = str(summary["baselines"][0]["name"])
+    except (LookupError, TypeError):
+        baseline = "baseline"
+    files = [(own, plan_files.TRAJECTORY), (EIGENAXIS_NAME, plan_files.EIGENAXIS), (baseline, plan_files.BASELINE)]
+    return [(name, file) for name, file in files if (folder / file).exists()]
 
 
 def _read_trajectory(path: Path) -> pd.DataFrame:

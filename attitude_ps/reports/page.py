@@ -98,6 +98,12 @@ def thinned(x: Array, y: Array, bins: int = 1500) -> tuple[Array, Array]:
     return x[kept], y[kept]
 
 
+def legible(text: str, width: int = 34) -> str:
+    """A user's text, cut to what a picture has room for."""
+    text = "".join(each if each.isprintable() else " " for each in text)
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
 def significant(value: float | None, digits: int = 4) -> str:
     """A number for people to read, and a dash where there is none. Templates have it as a filter."""
     if value is None or not math.isfinite(value):

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from attitude_ps.formats.plan_folder import MOMENTUM, QUATERNION, RATES
-from attitude_ps.reports.checkout_report.drawing import bound, curve, curves, finished, label, rivals
+from attitude_ps.reports.checkout_report.drawing import bound, curve, curves, finished, rivals
 from attitude_ps.reports.checkout_report.limit_table import unit_word
 from attitude_ps.reports.checkout_report.subject import Subject
-from attitude_ps.reports.page import Picture, panels
+from attitude_ps.reports.page import Picture, legible, panels
 from attitude_ps.spacecraft.cmgs import Cmgs
 from attitude_ps.spacecraft.station import MomentumStore
 from attitude_ps.spacecraft.wheels import Wheels
@@ -36,7 +36,7 @@ def commands(subject: Subject) -> Picture:
             curve(axes, times_s, subject.history[f"wheel_torque_{i + 1}_nm"], "after the filter", color="k", lw=0.8)
         if spec.sizes[group].any():
             bound(axes, subject, spec.key, spec.sizes[group][spec.sizes[group] > 0])
-        axes.set_ylabel(label(spec.unit))
+        axes.set_ylabel(legible(spec.unit))
         axes.margins(y=0.12)
     return finished(figure, stack, f"The commands as flown: {len(flight.table.times_s):,} rows, {between}.")
 
@@ -120,5 +120,5 @@ def _other(subject: Subject) -> Picture | None:
         return None
     figure, stack = panels(min(len(groups), MOST_PANELS), 1.5)
     for axes, (unit, names) in zip(stack, groups.items(), strict=False):
-        curves(axes, subject, names[:16], names[:16], label(unit, 12))
+        curves(axes, subject, names[:16], names[:16], legible(unit, 12))
     return finished(figure, stack, "The actuator's states and outputs, by their columns in trajectory.csv.")

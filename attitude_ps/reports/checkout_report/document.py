@@ -43,7 +43,7 @@ def checkout_page(subject: Subject, commands: bytes) -> str:
         headline=findings.headline(subject),
         limits=limit_rows(subject),
         comparison=findings.comparison(subject, plan) if plan else None,
-        baselines=[(other.name, other.remark) for other in getattr(plan, "baselines", [])],
+        baselines=[(other.name.capitalize(), other.remark) for other in plan.baselines] if plan else [],
         plots=plots,
         views=views,
         missing=missing,

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from attitude_ps.reports.checkout_report.subject import Rival, Subject
-from attitude_ps.reports.page import COLOURS, Picture, inline, thinned
+from attitude_ps.reports.page import COLOURS, Picture, inline, legible, thinned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,16 +18,11 @@ if TYPE_CHECKING:
 
 LIMIT_COLOUR = "#b3261e"
 LEGEND_ROWS = 8
-
-
-def label(text: str, width: int = 30) -> str:
-    """A user's text, cut to what a legend has room for."""
-    text = "".join(each if each.isprintable() else " " for each in text)
-    return text if len(text) <= width else text[: width - 1] + "…"
+LONGEST_RIVAL = 2.0  # times the plan; one that stalls would squeeze the plan into a corner
 
 
 def curve(axes: Axes, times_s: ArrayLike, values: ArrayLike, name: str | None = None, **style: Any) -> None:
-    axes.plot(*thinned(np.asarray(times_s), np.asarray(values), 700), label=name and label(name), **style)
+    axes.plot(*thinned(np.asarray(times_s), np.asarray(values), 700), label=name and legible(name), **style)
 
 
 def curves(axes: Axes, subject: Subject, columns: Sequence[str], names: Sequence[str], title: str) -> None:
@@ -41,7 +36,9 @@ def rivals(subject: Subject, *columns: str) -> Iterator[tuple[Rival, dict[str, A
     looks = itertools.cycle(zip((COLOURS[1], COLOURS[2], COLOURS[3], COLOURS[4]), ("--", "-.", ":", "--"), strict=True))
     for rival, (colour, dashes) in zip(subject.rivals, looks, strict=False):
         if set(columns) <= set(rival.trajectory):
-            yield rival, {"color": colour, "linestyle": dashes, "linewidth": 1.1}
+            shown = rival.trajectory[rival.trajectory.time_s <= LONGEST_RIVAL * subject.checkout.duration_s]
+            cut = " (cut)" if len(shown) < len(rival.trajectory) else ""
+            yield Rival(rival.name + cut, shown), {"color": colour, "linestyle": dashes, "linewidth": 1.1}
 
 
 def bound(axes: Axes, subject: Subject, key: str, figures: ArrayLike, signs: Sequence[int] = (1, -1)) -> None:

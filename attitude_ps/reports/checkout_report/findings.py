@@ -65,9 +65,23 @@ def headline(subject: Subject) -> list[tuple[str, str, str]]:
             ("Saved" if gain >= 0 else "Lost", f"{abs(gain):.1f}%", f"{significant(abs(theirs - value), 3)} {unit}")
         )
     elif plan:
-        items.append(("Eigenaxis slew", "none", "to compare with"))
-    arrival = checkout.ends[0]
-    return [*items, ("Arrival error", significant(arrival.error, 2), f"arcsec, of {significant(arrival.tolerance)}")]
+        items += _without_eigenaxis(plan)
+    miss = checkout.miss_arcsec
+    return [*items, ("Arrival error", "< 0.001" if miss < 1e-3 else significant(miss, 2), "arcsec")]
+
+
+def _without_eigenaxis(plan: Plan) -> list[tuple[str, str, str]]:
+    """A station's own eigenaxis turn, or else the quickest steering law that arrives."""
+    for other in plan.baselines:
+        if (peak := other.figures.get("peak_momentum_percent")) is not None:
+            return [(other.name.capitalize(), significant(peak), "% of capacity")]
+    items = [("Eigenaxis slew", "none", "to compare with")]
+    arrivals = [other for other in plan.baselines if other.figures.get("duration_s")]
+    if arrivals and plan.scenario.maneuver.objective == "time":
+        best = min(arrivals, key=lambda other: (bool(other.figures.get("exceeds")), other.figures["duration_s"]))
+        unit = "s, past a limit" if best.figures.get("exceeds") else "s"
+        items.append((best.name.capitalize(), significant(best.figures["duration_s"]), unit))
+    return items
 
 
 def objective_name(scenario: Scenario) -> str:

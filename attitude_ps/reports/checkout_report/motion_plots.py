@@ -25,6 +25,8 @@ def limit_use(subject: Subject) -> Picture:
     for colour, (use, limit) in zip(COLOURS, pairs[:MOST_LIMITS], strict=False):
         curve(axes, subject.times_s, 100 * vehicle.shares(limit, *subject.instants), use.name, color=colour)
         axes.plot(use.time_s, min(100 * use.peak_share, HIGHEST_PERCENT), "o" if use.ok else "X", color=colour, ms=5)
+        if use.allowed_share < 1:
+            axes.axhline(100 * use.allowed_share, color=colour, linestyle=":", linewidth=0.9)
     axes.axhline(100, color=LIMIT_COLOUR, linestyle=(0, (5, 3)), linewidth=0.9, zorder=1.8)
     axes.set(
         ylabel="share of the limit (%)", ylim=(0, 1.06 * np.clip(100 * pairs[0][0].peak_share, 100, HIGHEST_PERCENT))
@@ -32,6 +34,8 @@ def limit_use(subject: Subject) -> Picture:
     which = f"the {MOST_LIMITS} tightest limits" if len(pairs) > MOST_LIMITS else "each limit"
     caption = f"The share of {which} in use, on the worst axis or unit. A dot marks the peak"
     caption += "." if all(use.ok for use, _ in pairs) else ", and a cross one that fails."
+    if subject.scenario.margin_percent:
+        caption += " Dotted lines show what the margins allow."
     if any(limit.floor for limit in vehicle.limits):
         caption += " For a least value, such as a keep-out angle, the share is the limit over the value."
     return finished(figure, [axes], caption)

@@ -10,10 +10,10 @@ from scipy.spatial.transform import Rotation
 
 from attitude_ps.arrays import Array
 from attitude_ps.formats.plan_folder import QUATERNION
-from attitude_ps.reports.checkout_report.drawing import LIMIT_COLOUR, curve, label, rivals
+from attitude_ps.reports.checkout_report.drawing import LIMIT_COLOUR, curve, rivals
 from attitude_ps.reports.checkout_report.motion_plots import angle_between_deg
 from attitude_ps.reports.checkout_report.subject import Subject
-from attitude_ps.reports.page import COLOURS, Picture, inline, significant
+from attitude_ps.reports.page import COLOURS, Picture, inline, legible, significant
 from attitude_ps.spacecraft.cones import Cone
 from attitude_ps.spacecraft.rotations import DEG, across, unit
 
@@ -42,8 +42,8 @@ def _shortest_arc(subject: Subject) -> Rotation:
 
 def _others(subject: Subject) -> list[tuple[str, Rotation, pd.DataFrame | None, dict]]:
     """The first baseline, or the plain geometry where none was flown."""
-    for rival, style in rivals(subject, *QUATERNION):
-        return [(label(rival.name), _attitudes(rival.trajectory), rival.trajectory, style)]
+    for rival, (_, style) in zip(subject.rivals, rivals(subject), strict=True):
+        return [(legible(rival.name), _attitudes(rival.trajectory), rival.trajectory, style)]
     return [("shortest arc (not flown)", _shortest_arc(subject), None, {"color": COLOURS[6], "linestyle": ":"})]
 
 
@@ -156,7 +156,9 @@ class _Chart:
                 axes.contourf(x, y, clear, [-360, 0], colors=[colour if kind == "keep-out" else "#777"], alpha=0.18)
                 axes.contour(x, y, clear, [0], colors=[colour], linewidths=1)
         self._graticule(axes)
-        marks = [(label(name, 20), unit(c.direction), CONE_COLOURS[kind]) for kind, name, c in cones[:MOST_NAMED_CONES]]
+        marks = [
+            (legible(name, 20), unit(c.direction), CONE_COLOURS[kind]) for kind, name, c in cones[:MOST_NAMED_CONES]
+        ]
         marks += [(f"{'+−'[i // 3]}{'XYZ'[i % 3]}", v, "#596473") for i, v in enumerate(np.r_[np.eye(3), -np.eye(3)])]
         for name, direction, colour in marks:
             if np.abs(point := self.place(direction[None])[0]).max() < 0.97 * reach:

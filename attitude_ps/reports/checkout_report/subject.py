@@ -11,6 +11,7 @@ import pandas as pd
 
 from attitude_ps.arrays import Array
 from attitude_ps.checkout.verdict import Checkout
+from attitude_ps.formats.plan_folder import flights_of
 from attitude_ps.maneuvers.plan import Plan
 from attitude_ps.spacecraft.scenario import Scenario
 
@@ -31,7 +32,7 @@ class Subject:
 
     @property
     def scenario(self) -> Scenario:
-        return self.checkout.scenario
+        return (self.plan or self.checkout).scenario
 
     @property
     def name(self) -> str:
@@ -56,11 +57,7 @@ class Subject:
 
     @cached_property
     def rivals(self) -> list[Rival]:
-        if self.plan is None:
-            return []
-        slew = self.plan.eigenaxis
-        eigenaxis = [Rival("eigenaxis slew", slew.checkout.trajectory)] if slew else []
-        return eigenaxis + [Rival(other.name, other.trajectory) for other in getattr(self.plan, "baselines", [])]
+        return [Rival(*flight) for flight in flights_of(self.plan)[1:]] if self.plan else []
 
     def columns(self, pattern: str) -> list[str]:
         return [name for name in self.history if re.fullmatch(pattern, name)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import tempfile
 import time
 from collections.abc import Iterator
@@ -11,13 +12,15 @@ from typing import Any
 
 import numpy as np
 
+from attitude_ps.errors import InputError
 from attitude_ps.reports.rendering import new_plotter, say
 from attitude_ps.reports.replay.scene import Scene
+from attitude_ps.reports.replay.stills import OVERSAMPLING
 from attitude_ps.reports.replay.strokes import FAINT, INK, Pen
 from attitude_ps.reports.replay.vehicle import parts_of
 from attitude_ps.reports.replay.views import all_views, frame, view_count
 
-OVERSAMPLING = 2
+NO_DISPLAY = "There is no display to open a window on. Give --out, with a .gif, .mp4 or .png file."
 PAUSE_S = 1.0  # on the last frame
 TICK_MS = 30
 STEPS = 100  # presses of an arrow key from start to end
@@ -41,8 +44,7 @@ def gif(scene: Scene, count: int, frames_per_s: float, view_px: int) -> bytes:
     first = next(frames)
     # One palette for all keeps the background from flickering, and the file small.
     palette = first.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
-    images = [image.quantize(palette=palette, dither=Image.Dither.NONE) for image in (first,)]
-    images += [image.quantize(palette=palette, dither=Image.Dither.NONE) for image in frames]
+    images = [image.quantize(palette=palette, dither=Image.Dither.NONE) for image in itertools.chain([first], frames)]
     ticks = np.diff(np.round(100 * np.arange(count + 1) / frames_per_s))  # a GIF counts hundredths of a second
     ticks[-1] += 100 * PAUSE_S
     file = io.BytesIO()
@@ -76,7 +78,8 @@ class Player:
         self.plotter = plotter = new_plotter((count * view_px, view_px), count, window=window)
         self.views = all_views(plotter, scene, parts, view_px)
         self.duration_s, self.speed = scene.duration_s, scene.duration_s / length_s
-        self.time_s, self.ticked = 0.0, None  # type: float, float | None
+        self.time_s = 0.0
+        self.ticked: float | None = None  # the clock at the last step, while it plays
         plotter.subplot(0, 0)
         Pen(plotter, view_px).caption("space: play    ← →: step    drag: turn    q: close", 0.03, 10, FAINT)
         self.slider = plotter.add_slider_widget(
@@ -120,6 +123,8 @@ class Player:
 
 def window(scene: Scene, length_s: float, view_px: int) -> None:
     player = Player(scene, length_s, view_px, window=True)
+    if player.plotter.render_window.GetClassName() in ("vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow"):
+        raise InputError(NO_DISPLAY)  # VTK has fallen back to drawing where nobody can see
     interactor = player.plotter.iren
     interactor.initialize()
     interactor.add_observer("TimerEvent", player.tick)

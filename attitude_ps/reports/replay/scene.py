@@ -9,6 +9,8 @@ import numpy as np
 
 from attitude_ps.arrays import Array
 
+LONGEST_BASELINE = 3.0  # times the plan
+
 
 @dataclass(frozen=True, eq=False)
 class Track:
@@ -63,4 +65,6 @@ class Scene:
 
     @property
     def duration_s(self) -> float:
-        return max(float(track.times_s[-1]) for track in self.tracks)
+        """Until all have ended, but a baseline that stalls is not watched to the end."""
+        ends_s = [float(track.times_s[-1]) for track in self.tracks]
+        return min(max(ends_s), LONGEST_BASELINE * ends_s[0])

@@ -54,7 +54,7 @@ def replay(
     The eigenaxis slew stands beside the plan, unless `telemetry` takes its place. With `align`, the telemetry's clock
     offset is removed.
     """
-    kind = _kind(out)
+    kind, progress = _kind(out), progress or (lambda stage: None)
     view_px = VIEW_PX[kind] if view_px is None else view_px
     _require_within("The number of snapshots", snapshots, 1, 60)
     _require_within("The length in seconds", length_s, 0.1, 600)
@@ -67,6 +67,7 @@ def replay(
     scene = replace(scene_of(scenario, flights, _direction(boresight)), mesh=_mesh(mesh))
     if out is None:
         _require_display()
+        progress("showing the replay; close its window to end")
         rendered(movies.window, scene, length_s, view_px, budget_s=None)
         return
     plan_files.require_writable(Path(out).parent)
@@ -75,6 +76,7 @@ def replay(
     if pixels > {".gif": MAX_GIF_PIXELS, ".png": MAX_SHEET_PIXELS}.get(kind, np.inf):
         raise InputError(f"{out}: {pixels:,} pixels are too many for this format. Ask for fewer, or write an .mp4.")
     budget_s = 300 + 10.0 * count
+    progress("rendering")
     if kind == ".png":
         content = rendered(stills.snapshots, scene, count, view_px, budget_s=budget_s)
     else:
@@ -98,7 +100,7 @@ def _require_within(what: str, value: float, least: float, most: float) -> None:
 
 def _require_display() -> None:
     if sys.platform not in ("win32", "darwin") and not os.environ.get("DISPLAY"):
-        raise InputError("There is no display to open a window on. Give --out, with a .gif, .mp4 or .png file.")
+        raise InputError(movies.NO_DISPLAY)
 
 
 def _direction(boresight: Sequence[float] | None) -> Array | None:

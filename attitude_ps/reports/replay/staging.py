@@ -31,7 +31,7 @@ def scene_of(scenario: Scenario, flights: Sequence[tuple[str, pd.DataFrame]], bo
     ]
     return Scene(
         tracks,
-        _boresights(scenario, tracks[0], boresight),
+        _boresights(scenario, tracks, boresight),
         cones,
         scenario.spacecraft.inertia,
         in_orbit=scenario.orbit is not None,
@@ -51,13 +51,13 @@ def _track(name: str, trajectory: pd.DataFrame, with_momentum: bool) -> Track:
     return Track(name, trajectory.time_s.to_numpy(float), matrices, momentum)
 
 
-def _boresights(scenario: Scenario, track: Track, chosen: Array | None) -> Array:
+def _boresights(scenario: Scenario, tracks: list[Track], chosen: Array | None) -> Array:
     """Those that the scenario names, or else a body axis that travels far."""
     named = [chosen, scenario.end.boresight, *(cone.boresight for cone in scenario.keep_out + scenario.keep_in)]
     distinct = dict.fromkeys(tuple(unit(each).round(9) + 0.0) for each in named if each is not None)
     if distinct:
         return unit(list(distinct)[:MOST_BORESIGHTS])
-    travel = np.nansum(np.linalg.norm(np.diff(track.matrices, axis=0), axis=1), axis=0)
+    travel = sum(np.nansum(np.linalg.norm(np.diff(track.matrices, axis=0), axis=1), axis=0) for track in tracks)
     preference = [1.3, 1.0, 1.0] if scenario.orbit else [1.0, 1.0, 1.3]
     return np.eye(3)[[np.argmax((travel + 1e-12) * preference)]]
 

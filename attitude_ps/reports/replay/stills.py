@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from attitude_ps.arrays import Array
-from attitude_ps.reports.page import COLOURS
+from attitude_ps.reports.page import COLOURS, legible
 from attitude_ps.reports.rendering import new_plotter, png
 from attitude_ps.reports.replay.scene import Scene
-from attitude_ps.reports.replay.strokes import Pen, font_file, printable
+from attitude_ps.reports.replay.strokes import Pen, font_file
 from attitude_ps.reports.replay.vehicle import Parts, parts_of
 from attitude_ps.reports.replay.views import MomentumView, SkyView, all_views, frame
 
@@ -92,5 +92,5 @@ def _row_names(names: list[str], side_px: int, vehicles: int) -> Array:
     font = ImageFont.truetype(font_file(), side_px // 17)
     for row, name in enumerate(names):
         middle = strip.width - (row + 0.5) * side_px, strip.height / 2
-        ImageDraw.Draw(strip).text(middle, printable(name, 30), COLOURS[row if row < vehicles else 6], font, "mm")
+        ImageDraw.Draw(strip).text(middle, legible(name, 30), COLOURS[row if row < vehicles else 6], font, "mm")
     return np.asarray(strip.rotate(90, expand=True))

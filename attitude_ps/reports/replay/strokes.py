@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from attitude_ps.arrays import Array
+from attitude_ps.reports.page import legible
 from attitude_ps.reports.replay.scene import between
 
 INK, FAINT = "#1c2430", "#6a7482"
@@ -18,11 +19,6 @@ def font_file() -> str:
     import matplotlib
 
     return str(Path(matplotlib.get_data_path()) / "fonts" / "ttf" / "DejaVuSans.ttf")
-
-
-def printable(text: str, width: int = 36) -> str:
-    text = "".join(each if each.isprintable() else " " for each in text)
-    return text if len(text) <= width else text[: width - 1] + "…"
 
 
 def polyline(points: Array) -> Any:
@@ -61,7 +57,7 @@ class Pen:
     def label(self, text: str, position: Array, colour: str = FAINT) -> Any:
         import pyvista as pv
 
-        actor = pv.Label(printable(text, 24), position=position)
+        actor = pv.Label(legible(text, 24), position=position)
         self._letter(actor, 13, colour).justification_horizontal = "center"
         actor.prop.justification_vertical = "center"
         self.plotter.add_actor(actor, reset_camera=False)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from attitude_ps.arrays import Array
-from attitude_ps.reports.page import COLOURS, significant
+from attitude_ps.reports.page import COLOURS, legible, significant
 from attitude_ps.reports.replay.scene import Scene, SkyCone
-from attitude_ps.reports.replay.strokes import FAINT, INK, Pen, Trail, printable
+from attitude_ps.reports.replay.strokes import FAINT, INK, Pen, Trail
 from attitude_ps.reports.replay.vehicle import Parts
 
 KEEP_OUT, KEEP_IN, ELLIPTIC = "#c8372d", "#009e73", "#c8372d"
@@ -61,7 +61,7 @@ class SkyView:
             self.trails.append(Trail(pen, self.track.times_s, self.track.matrices @ boresight, paint, 0.026))
         pen.dots(scene.tracks[0].matrices[[0, -1]] @ scene.boresights[0], INK, 6)
         if captions:
-            pen.caption(printable(self.track.name), 0.985, 18, colour)
+            pen.caption(legible(self.track.name), 0.985, 18, colour)
         self.clock = pen.caption("", 0.93, 15, INK) if captions else pen.caption("", 0.99, 15, colour)
         pen.look(towards_camera, up, 1.32 if captions else 1.2)
 
@@ -69,11 +69,11 @@ class SkyView:
         gap = np.full((1, 3), np.nan)
         circles = [_circle(np.eye(3)[2], angle) for angle in np.radians([30, 60, 90, 120, 150])]
         circles += [_circle(np.array([np.cos(a), np.sin(a), 0]), np.pi / 2) for a in np.radians(range(0, 180, 30))]
-        pen.line(np.vstack([part for circle in circles for part in (circle, gap)]), "#dfe3e9", 0.8)
+        pen.line(np.vstack([part for circle in circles for part in (circle, gap)]), FAINT, 0.8, opacity=0.22)
         names = ("velocity", "Y", "nadir") if scene.in_orbit else "XYZ"
         for name, axis in zip(names, np.eye(3), strict=True):
-            pen.line(np.array([0.9 * axis, axis]), FAINT, 1.5)
             if abs(axis @ towards_camera) < 0.8 and axis @ up < 0.9:  # clear of the vehicle and of the captions
+                pen.line(np.array([0.9 * axis, axis]), FAINT, 1.5)
                 pen.label(name, 1.09 * axis)
 
     def _cone(self, pen: Pen, cone: SkyCone, named: bool) -> None:
@@ -107,7 +107,7 @@ class MomentumView:
         assert surfaces is not None
         size = np.linalg.norm(surfaces.saturation_nms, axis=1).max()
         plotter.add_mesh(_hull(surfaces.saturation_nms / size), color="#8fb4d4", opacity=0.13, lighting=False)
-        pen.dots(surfaces.hyperbolic_nms / size, "#7f8a99", 1.2, opacity=0.3)
+        pen.dots(surfaces.hyperbolic_nms / size, "#5d6877", 1.4, opacity=0.4)
         pen.dots(surfaces.elliptic_nms / size, ELLIPTIC, 1.6, opacity=0.55)
         for name, axis in zip("xyz", np.eye(3), strict=True):
             pen.line(np.array([0 * axis, 1.04 * axis]), FAINT, 1.0)
