@@ -34,6 +34,7 @@ def test_a_gif_shows_the_plan_beside_the_eigenaxis_slew(opengl, folder, tmp_path
         last = movie.convert("RGB")
         assert (movie.n_frames, movie.size) == (5, (600, 300))
     left, right = last.crop((0, 0, 300, 300)), last.crop((300, 0, 600, 300))
+    assert last.getpixel((0, 0)) == (255, 255, 255)
     assert min(coloured(left), coloured(right)) > 0.01
     assert share_of((0, 114, 178), left) > 5 * share_of((0, 114, 178), right)
     assert np.mean(np.asarray(first) != np.asarray(last)) > 0.01
@@ -56,7 +57,7 @@ def test_snapshots_of_a_users_mesh_with_cmg_momentum(opengl, tmp_path):
     vehicles, momentum = sheet.crop((30, 0, 840, 270)), sheet.crop((30, 270, 840, 540))
     assert share_of((217, 169, 60), vehicles) == 0  # the built-in shape's gold
     assert np.mean(np.asarray(vehicles.convert("L")) < 225) > 0.03
-    assert share_of((200, 80, 75), momentum) > 0.005
+    assert share_of((143, 91, 189), momentum) > 0.005
 
 
 def test_the_slider_and_the_keys_move_the_vehicle(opengl):

@@ -45,6 +45,10 @@ def gif(scene: Scene, count: int, frames_per_s: float, view_px: int) -> bytes:
     # One palette for all keeps the background from flickering, and the file small.
     palette = first.quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
     images = [image.quantize(palette=palette, dither=Image.Dither.NONE) for image in itertools.chain([first], frames)]
+    colours = np.reshape(images[0].getpalette() or [], (-1, 3))
+    colours[np.asarray(images[0])[0, 0]] = 255  # the nearest entry to the background need not be white
+    for image in images:
+        image.putpalette(colours.ravel().tolist())
     ticks = np.diff(np.round(100 * np.arange(count + 1) / frames_per_s))  # a GIF counts hundredths of a second
     ticks[-1] += 100 * PAUSE_S
     file = io.BytesIO()

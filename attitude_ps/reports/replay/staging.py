@@ -58,7 +58,7 @@ def _boresights(scenario: Scenario, tracks: list[Track], chosen: Array | None) -
     if distinct:
         return unit(list(distinct)[:MOST_BORESIGHTS])
     travel = sum(np.nansum(np.linalg.norm(np.diff(track.matrices, axis=0), axis=1), axis=0) for track in tracks)
-    preference = [1.3, 1.0, 1.0] if scenario.orbit else [1.0, 1.0, 1.3]
+    preference = np.array([1.3, 1.0, 1.0] if scenario.orbit else [1.0, 1.0, 1.3])
     return np.eye(3)[[np.argmax((travel + 1e-12) * preference)]]
 
 

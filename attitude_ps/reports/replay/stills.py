@@ -37,7 +37,7 @@ def for_report(scene: Scene) -> dict[str, tuple[bytes, str]]:
         other = f", and that of the {scene.tracks[1].name} in orange" if len(scene.tracks) > 1 else ""
         pictures["momentum"] = (
             _momentum(scene),
-            f"The array's momentum path in blue{other}, from two sides, inside the saturation envelope. Red points "
+            f"The array's momentum path in blue{other}, from two sides, inside the saturation envelope. Purple points "
             "are elliptic singularities, from which no null motion escapes, and grey ones hyperbolic. Many gimbal "
             "states share one momentum, so a path may cross a surface safely: the singularity measure is the test.",
         )

@@ -12,7 +12,7 @@ from attitude_ps.reports.replay.scene import Scene, SkyCone
 from attitude_ps.reports.replay.strokes import FAINT, INK, Pen, Trail
 from attitude_ps.reports.replay.vehicle import Parts
 
-KEEP_OUT, KEEP_IN, ELLIPTIC = "#c8372d", "#009e73", "#c8372d"
+KEEP_OUT, KEEP_IN, ELLIPTIC = "#c8372d", "#009e73", "#8f5bbd"
 OTHER_BORESIGHTS = (COLOURS[3], COLOURS[4], COLOURS[5])
 MOST_LABELS = 8
 
@@ -107,8 +107,8 @@ class MomentumView:
         assert surfaces is not None
         size = np.linalg.norm(surfaces.saturation_nms, axis=1).max()
         plotter.add_mesh(_hull(surfaces.saturation_nms / size), color="#8fb4d4", opacity=0.13, lighting=False)
-        pen.dots(surfaces.hyperbolic_nms / size, "#5d6877", 1.4, opacity=0.4)
-        pen.dots(surfaces.elliptic_nms / size, ELLIPTIC, 1.6, opacity=0.55)
+        pen.dots(surfaces.hyperbolic_nms / size, "#6a7482", 1.3, opacity=0.3)
+        pen.dots(surfaces.elliptic_nms / size, ELLIPTIC, 1.5, opacity=0.45)
         for name, axis in zip("xyz", np.eye(3), strict=True):
             pen.line(np.array([0 * axis, 1.04 * axis]), FAINT, 1.0)
             pen.label(f"h{name}", 1.12 * axis)
@@ -120,7 +120,7 @@ class MomentumView:
         self.trails = [Trail(pen, *path, 0.022) for path in paths]
         if captions:
             pen.caption("CMG momentum", 0.985, 18, INK)
-            pen.caption("red: elliptic singularities", 0.93, 13, FAINT)
+            pen.caption("purple: elliptic singularities", 0.93, 13, FAINT)
         furthest = max(paths[0][1], key=np.linalg.norm) if paths else np.ones(3)
         azimuth = np.arctan2(furthest[1], furthest[0]) + np.radians(20 if turned else 105)
         towards_camera = _unit(np.array([np.cos(azimuth), np.sin(azimuth), 0.35]))
