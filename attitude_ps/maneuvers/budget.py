@@ -15,10 +15,11 @@ from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.spacecraft.settings import Search
 
 Progress = Callable[[str], None]
-Accuracy = Literal["rough", "close", "final"]
+Accuracy = Literal["rough", "fresh", "close", "final"]
 
 _SOLVERS = {
     "rough": ps.Riccati(1e-4, rescue=False),
+    "fresh": ps.Riccati(1e-4, rescue=False, options={"mu_init": 1e-2, "bound_push": 1e-2}),
     "close": ps.Riccati(1e-5, rescue=False, options={"mu_init": 1e-4, "bound_push": 1e-3}),
     "final": ps.Riccati(1e-5, options={"constr_viol_tol": 1e-9, "mu_init": 1e-6, "bound_push": 1e-5}),
 }

@@ -12,18 +12,20 @@ from attitude_ps.checkout.verdict import Checker, Checkout
 from attitude_ps.maneuvers.budget import Budget
 from attitude_ps.maneuvers.finishing import Finisher
 from attitude_ps.maneuvers.posing import Slew, Variant
-from attitude_ps.maneuvers.refinement import adopt, refine
-from attitude_ps.maneuvers.search import Candidate, rough_slew, search
+from attitude_ps.maneuvers.refinement import add_lags, place_switches, refine
+from attitude_ps.maneuvers.search import Candidate, search, simplified
 from attitude_ps.maneuvers.sketches import Route, axis_of, long_turn, short_turn
 from attitude_ps.spacecraft.rotations import DEG
 from attitude_ps.spacecraft.scenario import Scenario
+
+NEARLY_HALF_A_TURN_DEG = 150.0
 
 
 @dataclass(frozen=True)
 class Eigenaxis:
     """The best turn about one fixed axis. `crosses` names the cones that it does not keep to."""
 
-    duration_s: float  # in whole command periods, where there are any
+    duration_s: float
     angle_deg: float
     crosses: list[str]
     checkout: Checkout = field(repr=False)
@@ -31,13 +33,13 @@ class Eigenaxis:
 
 
 def fastest(scenario: Scenario, budget: Budget) -> list[Eigenaxis]:
-    """The short way round, and the long way too if a cone is in the way or the ends are moving."""
+    """The short way round, and the long way too if the ends are moving or a cone blocks a turn of nearly 180°."""
     if scenario.actuator.commands_attitude:
         return []
     turn = short_turn(scenario)
     short = _slew(scenario, turn, budget, "eigenaxis slew")
     moving = scenario.start.rate_rad_s.any() or scenario.end.rate_rad_s.any()
-    other = moving or (short is not None and short.crosses)
+    other = moving or (short is not None and short.crosses and short.angle_deg > NEARLY_HALF_A_TURN_DEG)
     long = _slew(scenario, long_turn(scenario, turn), budget, "eigenaxis slew, the long way") if other else None
     return [slew for slew in (short, long) if slew]
 
@@ -62,18 +64,16 @@ def _slew(scenario: Scenario, turn_rad: Array, budget: Budget, label: str) -> Ei
     for end in (scenario.start, scenario.end):
         if np.linalg.norm(np.cross(end.rate_rad_s, axis)) > 1e-6 * np.linalg.norm(end.rate_rad_s):
             return None
-    smooth = scenario.model_copy(update={"maneuver": scenario.maneuver.model_copy(update={"command_period_s": None})})
-    slew = Slew(smooth.model_copy(update={"keep_out": (), "keep_in": ()}), Variant(along_rad=turn_rad))
+    slew = Slew(scenario.model_copy(update={"keep_out": (), "keep_in": ()}), Variant(along_rad=turn_rad))
     starts = [Route.direct(turn_rad)] * max(scenario.actuator.starts // 8, 1)
     rng = np.random.default_rng(scenario.solver.seed)
-    for rough in search(rough_slew(slew), starts, rng, budget, label)[:2]:
-        candidate = adopt(slew, rough, budget)
-        candidate = candidate and refine(candidate, budget)
+    for rough in search(simplified(slew, "constant"), starts, rng, budget, label)[:2]:
+        candidate = place_switches(simplified(slew, "linear"), rough, budget)
+        candidate = candidate and add_lags(slew, candidate, budget)
+        candidate = candidate and refine(candidate, budget, rounds=1)
         if candidate and (flown := Finisher(candidate, budget).run()):
             if scenario.keep_out or scenario.keep_in:
-                flown = Checker(smooth.settled(flown.scenario.start))(flown.flight.table)
-            period_s = scenario.maneuver.command_period_s
-            duration_s = math.ceil(flown.duration_s / period_s - 1e-6) * period_s if period_s else flown.duration_s
+                flown = Checker(scenario.settled(flown.scenario.start))(flown.flight.table)
             crosses = [use.name for use in flown.limits if not use.ok]
-            return Eigenaxis(duration_s, float(np.linalg.norm(turn_rad)) / DEG, crosses, flown, candidate)
+            return Eigenaxis(flown.duration_s, float(np.linalg.norm(turn_rad)) / DEG, crosses, flown, candidate)
     return None

@@ -15,8 +15,8 @@ from attitude_ps.maneuvers.finishing import Finisher
 from attitude_ps.maneuvers.objectives import objective_value
 from attitude_ps.maneuvers.plan import Plan
 from attitude_ps.maneuvers.posing import Slew, Variant
-from attitude_ps.maneuvers.refinement import adopt, refine
-from attitude_ps.maneuvers.search import Candidate, distinct, rough_slew, search
+from attitude_ps.maneuvers.refinement import add_lags, place_switches, refine
+from attitude_ps.maneuvers.search import Candidate, distinct, search, simplified
 from attitude_ps.maneuvers.sketches import routes
 from attitude_ps.spacecraft.physics import Vehicle
 from attitude_ps.spacecraft.scenario import Scenario
@@ -65,7 +65,7 @@ def _already_there(scenario: Scenario) -> Checkout | None:
 
 def _search(slew: Slew, budget: Budget) -> list[Candidate]:
     """Coarse candidates, best first. Where there is none, find out why."""
-    scenario, rough = slew.scenario, rough_slew(slew)
+    scenario, rough = slew.scenario, simplified(slew, "constant")
     rng = np.random.default_rng(scenario.solver.seed)
     starts = scenario.solver.starts or scenario.actuator.starts * (2 if scenario.keep_out or scenario.keep_in else 1)
     tried = routes(Vehicle(rough.scenario), starts, rng)
@@ -75,7 +75,7 @@ def _search(slew: Slew, budget: Budget) -> list[Candidate]:
     nearest = diagnosis.least_violation(scenario, tried, budget)
     in_the_way = diagnosis.limits_in_the_way(nearest) if nearest else []
     # The coarse mesh alone may be what rules the maneuver out.
-    if nearest and (finer := adopt(rough, nearest, budget)):
+    if nearest and (finer := place_switches(rough, nearest, budget)):
         return [finer]
     if in_the_way:
         raise diagnosis.refusal(scenario, in_the_way)
@@ -93,8 +93,7 @@ def _best(slew: Slew, rough: list[Candidate], baseline: Eigenaxis | None, budget
         rough = rough[len(contenders) :]
         result = _finish(slew, contenders, budget)
     if baseline and (result is None or objective_value(result[0]) > objective_value(baseline.checkout)):
-        options = [result, _finish(slew, [baseline._candidate], budget)]
-        options += [] if scenario.maneuver.command_period_s else [(baseline.checkout, baseline._candidate)]
+        options = [result, _finish(slew, [baseline._candidate], budget), (baseline.checkout, baseline._candidate)]
         result = min(filter(None, options), key=lambda option: objective_value(option[0]), default=None)
     if result is None:
         raise diagnosis.failure(scenario, budget.obstacle)
@@ -102,13 +101,15 @@ def _best(slew: Slew, rough: list[Candidate], baseline: Eigenaxis | None, budget
 
 
 def _finish(slew: Slew, contenders: list[Candidate], budget: Budget) -> tuple[Checkout, Candidate] | None:
-    finalists = []
+    finalists, simple = [], simplified(slew, "linear")
     for number, contender in enumerate(contenders, 1):
         budget.say(f"placing the switches: candidate {number} of {len(contenders)}")
-        finalists.append(adopt(slew, contender, budget))
+        finalists.append(place_switches(simple, contender, budget))
     for finalist in distinct([finalist for finalist in finalists if finalist]):
         budget.say("refining the mesh")
-        optimum = refine(finalist, budget)
+        if (whole := add_lags(slew, finalist, budget)) is None:
+            continue
+        optimum = refine(whole, budget)
         if in_the_way := diagnosis.limits_in_the_way(optimum):
             raise diagnosis.refusal(slew.scenario, in_the_way)
         budget.say("flying the commands")

@@ -7,7 +7,7 @@ import numpy as np
 
 from attitude_ps import ps
 from attitude_ps.arrays import Array
-from attitude_ps.maneuvers.budget import Budget
+from attitude_ps.maneuvers.budget import Accuracy, Budget
 from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.maneuvers.search import Candidate
 from attitude_ps.maneuvers.sketches import Route, short_turn, timing
@@ -16,40 +16,62 @@ DEGREE = 3
 LENIENCE = 0.1  # towards jumps, while the knots are still finding their places
 MAX_SEGMENTS = 48
 MAX_ROUNDS = 3
-WORTH_MORE = 4e-4  # the relative gain in the last round for which another is tried
+WORTH_MORE = 1.5e-3  # the relative gain in the last round for which another is tried
 
 
-def _solve(slew: Slew, guess: ps.Guess | ps.Solution, knots: Array, budget: Budget) -> Candidate | None:
+def _solve(
+    slew: Slew, guess: ps.Guess | ps.Solution, knots: Array, budget: Budget, accuracy: Accuracy = "close"
+) -> Candidate | None:
     degree = slew.scenario.solver.degree or DEGREE
-    solution = budget.solve(slew, guess, slew.mesh(knots, degree, free=True, strictness=LENIENCE), "close")
+    solution = budget.solve(slew, guess, slew.mesh(knots, degree, free=True, strictness=LENIENCE), accuracy)
     return Candidate(slew, solution) if solution else None
 
 
-def adopt(slew: Slew, rough: Candidate, budget: Budget) -> Candidate | None:
-    """A candidate of the search, solved again with the whole model and free knots."""
-    knots, lag_s = rough.solution.knots(), slew.pace.lag_s
-    if len(slew.states) == len(rough.slew.states):
-        return _solve(slew, rough.solution, knots, budget)
-    # The lag that the search left out takes time, and switches of its own near both ends.
-    direct = Route.direct(short_turn(slew.scenario))
-    delay_s = timing(slew.scenario, direct).duration_s - timing(rough.slew.scenario, direct).duration_s
-    times = np.linspace(0, 1, 9)[:-1] * np.diff(knots)[:, None] + knots[:-1, None]
-    times = np.r_[times.ravel(), knots[-1]]
-    known = rough.slew.turn + rough.slew.rate + rough.slew.states + rough.slew.steering.controls
-    values = rough.solution(ca.vertcat(*known), times)
-    longer = 1 + delay_s / knots[-1]
-    guess = ps.Guess(times * longer, dict(zip(map(str, known), values.T, strict=True)))
-    knots = knots * longer
-    if not slew.scenario.solver.segments:
-        extra = np.r_[lag_s * np.array([1.0, 3.0]), knots[-1] - lag_s * np.array([0.4, 1.0, 2.0, 4.0])]
-        clear = np.abs(extra[:, None] - knots).min(axis=1) > 0.3 * lag_s
-        knots = np.union1d(knots, extra[clear & (extra > 0) & (extra < knots[-1])])
-    return _solve(slew, guess, knots, budget)
+def place_switches(slew: Slew, rough: Candidate, budget: Budget) -> Candidate | None:
+    """A candidate of the search, solved again with free knots. `slew` has the simplified actuator."""
+    return _solve(slew, rough.solution, used_knots(rough), budget)
 
 
-def refine(candidate: Candidate, budget: Budget) -> Candidate:
+def add_lags(slew: Slew, simple: Candidate, budget: Budget) -> Candidate | None:
+    """A candidate for the simplified actuator, solved again for the whole one."""
+    if len(slew.states) == len(simple.slew.states):
+        return simple if simple.slew is slew else place_switches(slew, simple, budget)
+    knots, direct = used_knots(simple), Route.direct(short_turn(slew.scenario))
+    delay_s = timing(slew.scenario, direct).duration_s - timing(simple.slew.scenario, direct).duration_s
+    slower = 1 + delay_s / knots[-1]
+    times = np.r_[(knots[:-1, None] + np.linspace(1e-3, 1 - 1e-3, 6) * np.diff(knots)[:, None]).ravel(), knots[-1]]
+    times[0] = 0.0
+    known = simple.slew.turn + simple.slew.rate + simple.slew.states
+    values = simple.solution(ca.vertcat(*known, simple.slew.steering.commands), times)
+    values[:, 4:7] /= slower
+    commands = values[:, len(known) :] / slower**2
+    states = np.c_[values[:, : len(known)], slew.scenario.actuator.settled_lags(commands)]
+    named = dict(zip(map(str, slew.turn + slew.rate + slew.states), states.T, strict=True))
+    guess = ps.Guess(times * slower, named | slew.steering.guess(times, commands))
+    if slew.scenario.solver.segments:
+        return _solve(slew, guess, knots, budget)
+    return _solve(slew, guess, _round_switches(simple, slower, slew.pace.lag_s), budget, "fresh")
+
+
+def _round_switches(simple: Candidate, slower: float, lag_s: float) -> Array:
+    """A lag takes short segments to get through each switch, and more to come to rest at the end."""
+    knots = used_knots(simple)
+    first, last = control_ends(simple, knots)
+    jumps = np.abs(first - np.r_[0 * last[:1], last[:-1]]).max(axis=1)
+    knots = knots * slower
+    wanted = [knots[-1] - lag_s * np.array([0.5, 1.3, 2.5, 4.5])]
+    wanted += [
+        knots[k] + lag_s * np.array([1.5, 3.5, -1.5]) for k in np.argsort(-jumps, kind="stable") if jumps[k] > 0.2
+    ]
+    for time in np.concatenate(wanted):
+        if 0 < time < knots[-1] and np.abs(knots - time).min() > 0.4 * lag_s and len(knots) < 0.8 * MAX_SEGMENTS:
+            knots = np.sort(np.r_[knots, time])
+    return knots
+
+
+def refine(candidate: Candidate, budget: Budget, rounds: int = MAX_ROUNDS) -> Candidate:
     slew = candidate.slew
-    for _ in range(0 if slew.scenario.solver.segments else MAX_ROUNDS):
+    for _ in range(0 if slew.scenario.solver.segments else rounds):
         finer = _solve(slew, candidate.solution, _split(candidate), budget)
         if finer is None:
             break

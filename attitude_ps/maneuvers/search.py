@@ -11,6 +11,7 @@ from attitude_ps import ps
 from attitude_ps.maneuvers.budget import Budget
 from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.maneuvers.sketches import Route, Timing, sketch, timing
+from attitude_ps.maneuvers.steering import Hold
 from attitude_ps.spacecraft.scenario import Scenario
 
 SEGMENTS = 10
@@ -32,9 +33,12 @@ class Candidate:
         return float(self.solution.knots()[-1])
 
 
-def rough_slew(slew: Slew) -> Slew:
-    scenario = slew.scenario
-    return Slew(scenario.with_actuator(scenario.actuator.simplified()), replace(slew.variant, hold="constant"))
+def simplified(slew: Slew, hold: Hold) -> Slew:
+    """The same problem for the simplified actuator."""
+    scenario, actuator = slew.scenario, slew.scenario.actuator.simplified()
+    if actuator.states() == scenario.actuator.states() and hold == slew.variant.hold:
+        return slew
+    return Slew(scenario.with_actuator(actuator), replace(slew.variant, hold=hold))
 
 
 def first_mesh(scenario: Scenario, pace: Timing, segments: int) -> ps.Mesh:

@@ -130,8 +130,12 @@ class Actuator(Table):
         return ca.SX(0, 1)
 
     def simplified(self) -> Actuator:
-        """A cheaper likeness for the first search, with a subset of the states."""
+        """A cheaper likeness for the first search, without the last of the states, which merely lag the commands."""
         return self
+
+    def settled_lags(self, commands: Array) -> Array:
+        """The states that `simplified` leaves out, once they have settled under each row of commands."""
+        return np.zeros((len(commands), 0))
 
     def follow(self, scenario: Scenario, sketch: Sketch, rng: np.random.Generator | None) -> tuple[Array, Array]:
         """States and commands that roughly fly a sketch. With `rng`, vary whatever the sketch leaves open."""

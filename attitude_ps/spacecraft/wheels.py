@@ -187,6 +187,9 @@ class Wheels(Actuator):
     def simplified(self) -> Wheels:
         return self.model_copy(update={"filter": None})
 
+    def settled_lags(self, commands: Array) -> Array:
+        return commands @ self.bank().steady_states.T
+
     def reach(self, direction: Array) -> Reach:
         share = np.abs(np.linalg.pinv(self.matrix[:, self.working]) @ direction)
         torque, momentum = (1 / np.max(share / most[self.working]) for most in (self.torques_nm, self.momenta_nms))
@@ -198,4 +201,4 @@ class Wheels(Actuator):
         stored = actuator.stored_momentum_along(sketch, scenario.spacecraft.inertia, self.matrix @ first)
         spins = first + (stored - stored[0]) @ np.linalg.pinv(self.matrix * self.working).T
         torques = np.gradient(spins, sketch.times_s, axis=0)
-        return np.c_[(spins / self.spin_inertia_kg_m2 - carried) / RPM, torques @ self.bank().steady_states.T], torques
+        return np.c_[(spins / self.spin_inertia_kg_m2 - carried) / RPM, self.settled_lags(torques)], torques

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import re
-from collections.abc import Callable
 from ctypes import c_double, c_int, c_void_p
 from functools import cache
 from pathlib import Path
@@ -84,7 +83,7 @@ def _machine_code(derivatives: Derivatives) -> tuple[ctypes.CDLL | None, list[Ar
     return _MACHINE_CODE[derivatives]
 
 
-def _interpreted(mapped: Mapped) -> Callable[..., None]:
+def _interpreted(mapped: Mapped) -> Any:
     """Stands in for machine code that is not compiled yet."""
 
     def evaluate(inputs: int, weights: int, _constants: int, outputs: int, _count: int) -> None:
@@ -118,7 +117,7 @@ class Bound:
         )
 
     def _address(self, array: Array, kind: type = np.float64) -> int:
-        kept = np.ascontiguousarray(array, kind)
+        kept: Array = np.ascontiguousarray(array, kind)
         self._kept.append(kept)
         return kept.__array_interface__["data"][0]
 

@@ -41,7 +41,8 @@ def generate(functions: list[ca.Function], names: list[str], prefix: str = "node
         weights = function.nnz_in(1) if function.n_in() > 1 else 0
         parts.append(
             f"static int {name}_node(const double **arg, double **res, const double *k) {{\n{lifted}}}\n\n"
-            f"void {name}(const double *inputs, const double *weights, const double *k, double *outputs, int count) {{\n"
+            f"void {name}(const double *inputs, const double *weights, const double *k, double *outputs, "
+            "int count) {\n"
             "  for (int i = 0; i < count; i++) {\n"
             f"    const double *arg[] = {{inputs + i * {function.nnz_in(0)}, weights + i * {weights}}};\n"
             f"    double *res[] = {{outputs + i * {function.nnz_out(0)}}};\n"

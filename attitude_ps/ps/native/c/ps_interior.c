@@ -7,7 +7,7 @@
 
 #include "ps_internal.h"
 
-enum { FILTER_SIZE = 64, MAX_CORRECTIONS = 3, MAX_RESTORATION_STEPS = 40, STOP_INTERVAL = 8 };
+enum { FILTER_SIZE = 64, MAX_CORRECTIONS = 3, MAX_RESTORATION_STEPS = 40, STOP_INTERVAL = 8, PATIENCE = 5 };
 
 /* Rows other than defects give by this much per unit change of their multiplier, so repeated rows do no harm. */
 static const double SOFTNESS = 1e-9;
@@ -26,7 +26,9 @@ typedef struct {
     double *point, *multipliers, *rows, *below, *above; /* `below` and `above` are the bounds' multipliers */
     double *step, *next_multipliers, *trial, *trial_rows, *first_step, *first_multipliers;
     double *gradient, *curvature, *weights, *offsets, *errors, *stationarity;
-    double barrier, last_shift, first_infeasibility;
+    double barrier, last_shift, least_shift, first_infeasibility;
+    double level;  /* a cost that the latest iterations have stayed near */
+    int on_level;  /* how many of them */
     Merit merit, filter[FILTER_SIZE];
 } Solver;
 
@@ -129,8 +131,9 @@ static int prepare_newton(Solver *s, double cost_weight) {
 
 /* Shifts the Hessian until the step is one of descent. */
 static int factor(Solver *s) {
-    if (ps_newton_factor(&s->newton, 0.0)) return 1;
-    for (double shift = s->last_shift ? most(1e-12, s->last_shift / 3) : 1e-4; shift < 1e14; shift *= s->last_shift ? 5 : 30)
+    if (ps_newton_factor(&s->newton, s->least_shift)) return 1;
+    double shift = most(3 * s->least_shift, s->last_shift ? most(1e-12, s->last_shift / 3) : 1e-4);
+    for (; shift < 1e14; shift *= s->last_shift ? 5 : 30)
         if (ps_newton_factor(&s->newton, shift)) {
             s->last_shift = shift;
             return 1;
@@ -335,12 +338,26 @@ static Errors measure(Solver *s) {
 /* Stationarity enters the cost squared, so it is asked for to fewer digits. */
 static double stationarity_goal(double barrier) { return most(10.0 * barrier, 0.3 * sqrt(barrier)); }
 
+/* A knot between like controls can slide without changing the cost, and Newton steps then wander for ever. Once the
+ * cost has stayed level the steps are damped, which leaves them to close the rows. */
+static void watch_level(Solver *s, Errors e) {
+    const double cost = s->rows[s->program->cost_row];
+    int level = fabs(cost - s->level) < 100.0 * s->barrier && e.rows < 0.03;
+    s->on_level = level ? s->on_level + 1 : 0;
+    if (!level) s->level = cost;
+    s->least_shift = s->on_level < PATIENCE ? 0.0 : least(most(0.03, 3 * s->least_shift), 3.0);
+}
+
+static int is_stationary(const Solver *s, Errors e, double barrier) {
+    return e.stationarity < stationarity_goal(barrier) * (s->on_level >= PATIENCE ? 30.0 : 1.0);
+}
+
 static void lower_barrier(Solver *s, Errors e) {
     const double floor = s->settings->tolerance / 10;
-    while (s->barrier > floor && e.stationarity < stationarity_goal(s->barrier) &&
-           most(e.rows, e.largest_gap - s->barrier) < 10.0 * s->barrier) {
+    while (s->barrier > floor && is_stationary(s, e, s->barrier) &&
+           most(e.rows / 10, e.largest_gap - s->barrier) < 10.0 * s->barrier) {
         s->barrier = most(floor, least(0.2 * s->barrier, pow(s->barrier, 1.5)));
-        s->filtered = 0;
+        s->filtered = s->on_level = 0;
         s->merit = merit_of(s, s->point, s->rows);
     }
 }
@@ -351,11 +368,12 @@ static PsStatus iterate(Solver *s) {
         Errors e = measure(s);
         if (!(s->merit.infeasibility < HUGE_VAL && e.stationarity < HUGE_VAL)) return PS_BREAKDOWN;
         if (e.rows < settings->feasibility && e.largest_gap < settings->tolerance &&
-            e.stationarity < stationarity_goal(settings->tolerance / 10))
+            is_stationary(s, e, settings->tolerance / 10))
             return PS_SOLVED;
         if (s->iterations >= settings->max_iterations) return PS_ITERATION_LIMIT;
         if (settings->stop && round % STOP_INTERVAL == 0 && settings->stop()) return PS_STOPPED;
         lower_barrier(s, e);
+        watch_level(s, e);
         ps_model_hessian(&s->model, s->point, s->multipliers);
         if (!prepare_newton(s, 1.0) || !factor(s)) return PS_BREAKDOWN;
         newton_step(s);
