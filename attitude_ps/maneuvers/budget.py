@@ -15,15 +15,20 @@ from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.spacecraft.settings import Search
 
 Progress = Callable[[str], None]
-Accuracy = Literal["rough", "fresh", "close", "final"]
+Accuracy = Literal["rough", "fresh", "close", "final", "patient"]
 
 _SOLVERS = {
-    "rough": ps.Riccati(1e-4, rescue=False),
-    "fresh": ps.Riccati(1e-4, rescue=False, options={"mu_init": 1e-2, "bound_push": 1e-2}),
-    "close": ps.Riccati(1e-5, rescue=False, options={"mu_init": 1e-4, "bound_push": 1e-3}),
-    "final": ps.Riccati(1e-5, options={"constr_viol_tol": 1e-9, "mu_init": 1e-6, "bound_push": 1e-5}),
+    "rough": ps.Riccati(1e-4, 200, rescue=False, settle_after=150),
+    "fresh": ps.Riccati(1e-4, 300, options={"mu_init": 1e-2, "bound_push": 1e-2}, rescue=False, settle_after=150),
+    "close": ps.Riccati(1e-5, 200, options={"mu_init": 1e-4, "bound_push": 1e-3}, rescue=False, settle_after=80),
+    "final": ps.Riccati(
+        1e-5, 200, options={"constr_viol_tol": 1e-9, "mu_init": 1e-6, "bound_push": 1e-5}, rescue=False, settle_after=40
+    ),
+    # When the others have failed: further from the bounds, for longer, and with Ipopt behind it.
+    "patient": ps.Riccati(
+        1e-6, 500, options={"constr_viol_tol": 1e-9, "mu_init": 1e-3, "bound_push": 1e-3}, settle_after=300
+    ),
 }
-ROUGH_ITERATIONS = 200
 
 log = logging.getLogger("attitude_ps")
 
@@ -54,8 +59,8 @@ class Budget:
                 f"No plan was verified within the time budget of {self.settings.time_budget_s:g} s. "
                 "Raise solver.time_budget_s, or lower solver.starts."
             )
-        most = min(self.settings.max_iterations, ROUGH_ITERATIONS if accuracy == "rough" else 10**6)
-        solver = replace(_SOLVERS[accuracy], max_iterations=most)
+        solver = _SOLVERS[accuracy]
+        solver = replace(solver, max_iterations=self.settings.max_iterations or solver.max_iterations)
         left = self.deadline - started
         try:
             found = ps.solve(

@@ -68,6 +68,10 @@ class Finisher:
             self.degrees = np.full(len(self.knots) - 1, self.scenario.solver.degree or DEGREE)
         mesh = self.slew.mesh(self.knots, self.degrees, self.free, self.strictness)
         solution = self.budget.solve(self.slew, guess, mesh, "final", self.values)
+        if solution is None:
+            self.free = False
+            mesh = self.slew.mesh(self.knots, self.degrees, self.free, self.strictness)
+            solution = self.budget.solve(self.slew, guess, mesh, "patient", self.values)
         if solution and self.free:
             self.knots = solution.knots()
         return solution

@@ -8,6 +8,7 @@ import numpy as np
 
 from attitude_ps.checkout.commands import CommandTable
 from attitude_ps.checkout.verdict import Checker, Checkout
+from attitude_ps.errors import InputError
 from attitude_ps.maneuvers import diagnosis, eigenaxis
 from attitude_ps.maneuvers.budget import Budget, Progress
 from attitude_ps.maneuvers.eigenaxis import Eigenaxis
@@ -18,6 +19,7 @@ from attitude_ps.maneuvers.posing import Slew, Variant
 from attitude_ps.maneuvers.refinement import add_lags, place_switches, refine
 from attitude_ps.maneuvers.search import Candidate, distinct, search, simplified
 from attitude_ps.maneuvers.sketches import routes
+from attitude_ps.ps.ipopt import one_blas_thread
 from attitude_ps.spacecraft.physics import Vehicle
 from attitude_ps.spacecraft.scenario import Scenario
 
@@ -26,22 +28,28 @@ CONTENDS = 0.02  # a candidate this much worse than the best on the coarse mesh 
 ATTEMPTS = 3
 
 
-def plan(scenario: Scenario, *, progress: Progress | None = None) -> Plan:
+def plan(scenario: Scenario, *, baselines: bool = True, progress: Progress | None = None) -> Plan:
     """The best maneuver found, verified by flying its commands. Raises `PlanningError` if there is none.
 
-    `progress` is called with a few words at each stage.
+    `baselines=False` saves the time of planning the eigenaxis slews. `progress` is told of each stage.
     """
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"plan takes a Scenario, not a {type(scenario).__name__}. Use load_scenario or Scenario.from_dict."
+        )
     started = time.process_time()
     budget = Budget(scenario.solver, progress)
     if idle := _already_there(scenario):
         return Plan(idle, None, None, [*scenario.notices, "The start meets the goal."], time.process_time() - started)
-    slew = Slew(scenario, Variant())
-    rough = _search(slew, budget)
-    turns = eigenaxis.fastest(scenario, budget)
-    fastest = min((turn for turn in turns if not turn.crosses), key=lambda t: objective_value(t.checkout), default=None)
-    checkout, optimum = _best(slew, rough, fastest, budget)
-    heritage = fastest and eigenaxis.heritage(scenario, fastest, budget)
-    notices = scenario.notices + _remarks(scenario, turns, fastest)
+    with one_blas_thread():
+        slew = Slew(scenario, Variant())
+        rough = _search(slew, budget)
+        turns = eigenaxis.fastest(scenario, budget) if baselines else []
+        allowed = [turn for turn in turns if not turn.crosses]
+        fastest = min(allowed, key=lambda turn: objective_value(turn.checkout), default=None)
+        checkout, optimum = _best(slew, rough, fastest, budget)
+        heritage = fastest and eigenaxis.heritage(scenario, fastest, budget)
+    notices = scenario.notices + (_remarks(scenario, turns, fastest) if baselines else [])
     return Plan(checkout, fastest, heritage, notices, time.process_time() - started, optimum)
 
 

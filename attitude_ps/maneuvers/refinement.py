@@ -29,7 +29,8 @@ def _solve(
 
 def place_switches(slew: Slew, rough: Candidate, budget: Budget) -> Candidate | None:
     """A candidate of the search, solved again with free knots. `slew` has the simplified actuator."""
-    return _solve(slew, rough.solution, used_knots(rough), budget)
+    knots = used_knots(rough)
+    return _solve(slew, rough.solution, knots, budget) or _solve(slew, rough.solution, knots, budget, "fresh")
 
 
 def add_lags(slew: Slew, simple: Candidate, budget: Budget) -> Candidate | None:
@@ -50,7 +51,8 @@ def add_lags(slew: Slew, simple: Candidate, budget: Budget) -> Candidate | None:
     guess = ps.Guess(times * slower, named | slew.steering.guess(times, commands))
     if slew.scenario.solver.segments:
         return _solve(slew, guess, knots, budget)
-    return _solve(slew, guess, _round_switches(simple, slower, slew.pace.lag_s), budget, "fresh")
+    knots = _round_switches(simple, slower, slew.pace.lag_s)
+    return _solve(slew, guess, knots, budget, "fresh") or _solve(slew, guess, knots, budget, "patient")
 
 
 def _round_switches(simple: Candidate, slower: float, lag_s: float) -> Array:

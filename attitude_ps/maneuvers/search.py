@@ -12,10 +12,12 @@ from attitude_ps.maneuvers.budget import Budget
 from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.maneuvers.sketches import Route, Timing, sketch, timing
 from attitude_ps.maneuvers.steering import Hold
+from attitude_ps.ps.native.threads import in_parallel
 from attitude_ps.spacecraft.scenario import Scenario
 
 SEGMENTS = 10
 DEGREE = 2
+SHORT_IN_LAGS = 10
 ALIKE = 0.02  # paths nearer than this share of the turn are one optimum
 
 
@@ -34,8 +36,10 @@ class Candidate:
 
 
 def simplified(slew: Slew, hold: Hold) -> Slew:
-    """The same problem for the simplified actuator."""
+    """The same problem for the simplified actuator, unless the lags that it leaves out are what shapes the slew."""
     scenario, actuator = slew.scenario, slew.scenario.actuator.simplified()
+    if slew.pace.duration_s < SHORT_IN_LAGS * slew.pace.lag_s:
+        actuator = scenario.actuator
     if actuator.states() == scenario.actuator.states() and hold == slew.variant.hold:
         return slew
     return Slew(scenario.with_actuator(actuator), replace(slew.variant, hold=hold))
@@ -55,15 +59,18 @@ def search(
     slew: Slew, routes: list[Route], rng: np.random.Generator, budget: Budget, label: str, segments: int = SEGMENTS
 ) -> list[Candidate]:
     """The distinct optima that these routes lead to, best first."""
-    scenario, found = slew.scenario, []
-    for number, route in enumerate(routes):
+    scenario = slew.scenario
+
+    def start(numbered: tuple[int, np.random.Generator]) -> ps.Solution | None:
+        number, own_rng = numbered
         budget.say(f"{label}: start {number + 1} of {len(routes)}")
-        pace = timing(scenario, route)
-        path = sketch(scenario, route, pace)
-        guess = slew.guess(path, *scenario.actuator.follow(scenario, path, rng if number else None))
-        if solution := budget.solve(slew, guess, first_mesh(scenario, pace, segments), "rough"):
-            found.append(Candidate(slew, solution))
-    return distinct(found)
+        pace = timing(scenario, routes[number])
+        path = sketch(scenario, routes[number], pace)
+        guess = slew.guess(path, *scenario.actuator.follow(scenario, path, own_rng if number else None))
+        return budget.solve(slew, guess, first_mesh(scenario, pace, segments), "rough")
+
+    solutions = in_parallel(start, list(enumerate(rng.spawn(len(routes)))))
+    return distinct([Candidate(slew, solution) for solution in solutions if solution])
 
 
 def distinct(candidates: list[Candidate]) -> list[Candidate]:

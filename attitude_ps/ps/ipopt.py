@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
+import logging
 import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -48,7 +49,7 @@ class Ipopt:
         through = self.through or ("cyipopt" if importlib.util.find_spec("cyipopt") else "casadi")
         bounds = None if multipliers is None else -program.gradient(z, np.r_[multipliers, 1.0])
         solver = _through_cyipopt if through == "cyipopt" else casadi_ipopt.run
-        with deferred_interrupt() as interrupted, _threads(through).limit(limits=1):
+        with deferred_interrupt() as interrupted, one_blas_thread(through):
             z, found, iterations, status = solver(program, z, multipliers, bounds, options, interrupted)
         failure = None if status in (0, 1) else _FAILURES.get(status, f"Ipopt made no progress (status {status})")
         return Iterate(z, found, iterations, failure)
@@ -80,11 +81,17 @@ class Ipopt:
         return options | dict(self.options)
 
 
+def one_blas_thread(through: str = "") -> contextlib.AbstractContextManager[Any]:
+    """Several threads only slow down matrices as small as these."""
+    return _threads(through).limit(limits=1)
+
+
 @cache
 def _threads(through: str) -> ThreadpoolController:
-    """The thread pools of a binding's libraries. Several threads only slow down matrices as small as these."""
+    """The thread pools of a binding's libraries."""
     if through == "cyipopt":
         importlib.import_module("cyipopt")
+        logging.getLogger("cyipopt").setLevel(logging.WARNING)  # it logs every callback
     return ThreadpoolController()
 
 

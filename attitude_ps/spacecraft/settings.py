@@ -51,5 +51,5 @@ class Search(Table):
     seed: Annotated[StrictInt, Field(ge=0)] = 0
     segments: Annotated[StrictInt, Field(ge=1, le=1000)] | None = None
     degree: Annotated[StrictInt, Field(ge=1, le=20)] | None = None
-    max_iterations: Annotated[StrictInt, Field(ge=1, le=100_000)] = 400
+    max_iterations: Annotated[StrictInt, Field(ge=1, le=100_000)] | None = None
     time_budget_s: Positive = 300.0

@@ -53,7 +53,10 @@ CProgram = _struct(
     (c_void_p, "stages stage_unknowns stage_rows"),
 )
 Settings = _struct(
-    "PsSettings", (c_double, "tolerance feasibility barrier push"), (c_int, "warm max_iterations"), (Stop, "stop")
+    "PsSettings",
+    (c_double, "tolerance feasibility barrier push"),
+    (c_int, "warm max_iterations settle_after"),
+    (Stop, "stop"),
 )
 
 

@@ -12,6 +12,7 @@ from attitude_ps.arrays import Array
 from attitude_ps.ps.ipopt import Ipopt, deferred_interrupt
 from attitude_ps.ps.native import bindings
 from attitude_ps.ps.native.stages import staged
+from attitude_ps.ps.native.threads import out_of_turn
 from attitude_ps.ps.program import Iterate, Program
 
 _FAILURES = (
@@ -28,10 +29,12 @@ class Riccati(Ipopt):
     """An interior-point solver that works segment by segment, in compiled code.
 
     Ipopt takes over, with the same settings, where there is no compiler or the program has no stage structure, and
-    with `rescue` also where this solver fails.
+    with `rescue` also where this solver fails. After `settle_after` iterations it stops improving the cost, and
+    returns the first point that meets the constraints.
     """
 
     rescue: bool = True
+    settle_after: int | None = None
 
     def run(self, program: Program, z: Array, multipliers: Array | None, near: bool, seconds: float) -> Iterate:
         deadline, spent = time.monotonic() + seconds, 0
@@ -65,11 +68,12 @@ class Riccati(Ipopt):
         struct, iterations = ctypes.byref(bound.struct), ctypes.c_int()
         spare = np.empty(runtime.ps_workspace_size(struct) + 8)
         workspace = spare[-spare.ctypes.data % 64 // 8 :]  # aligned for vector loads
-        with deferred_interrupt() as interrupted:
+        with deferred_interrupt() as interrupted, out_of_turn():
             stop = bindings.Stop(lambda: interrupted() or time.monotonic() > deadline)
             feasibility = float(self.options.get("constr_viol_tol", self.tolerance))
+            limits = self.max_iterations, self.settle_after or self.max_iterations + 1
             warm = multipliers is not None
-            settings = bindings.Settings(self.tolerance, feasibility, barrier, push, warm, self.max_iterations, stop)
+            settings = bindings.Settings(self.tolerance, feasibility, barrier, push, warm, *limits, stop)
             arrays = [array.ctypes.data for array in (lower, upper, z, duals)]
             status = runtime.ps_solve(
                 struct, ctypes.byref(settings), *arrays, ctypes.byref(iterations), workspace.ctypes.data

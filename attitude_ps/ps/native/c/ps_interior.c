@@ -338,6 +338,8 @@ static Errors measure(Solver *s) {
 /* Stationarity enters the cost squared, so it is asked for to fewer digits. */
 static double stationarity_goal(double barrier) { return most(10.0 * barrier, 0.3 * sqrt(barrier)); }
 
+static int settling(const Solver *s) { return s->iterations >= s->settings->settle_after; }
+
 /* A knot between like controls can slide without changing the cost, and Newton steps then wander for ever. Once the
  * cost has stayed level the steps are damped, which leaves them to close the rows. */
 static void watch_level(Solver *s, Errors e) {
@@ -345,11 +347,14 @@ static void watch_level(Solver *s, Errors e) {
     int level = fabs(cost - s->level) < 100.0 * s->barrier && e.rows < 0.03;
     s->on_level = level ? s->on_level + 1 : 0;
     if (!level) s->level = cost;
-    s->least_shift = s->on_level < PATIENCE ? 0.0 : least(most(0.03, 3 * s->least_shift), 3.0);
+    if (settling(s))
+        s->least_shift = least(most(0.1, 3 * s->least_shift), 100.0);
+    else
+        s->least_shift = s->on_level < PATIENCE ? 0.0 : least(most(0.03, 3 * s->least_shift), 3.0);
 }
 
 static int is_stationary(const Solver *s, Errors e, double barrier) {
-    return e.stationarity < stationarity_goal(barrier) * (s->on_level >= PATIENCE ? 30.0 : 1.0);
+    return settling(s) || e.stationarity < stationarity_goal(barrier) * (s->on_level >= PATIENCE ? 30.0 : 1.0);
 }
 
 static void lower_barrier(Solver *s, Errors e) {

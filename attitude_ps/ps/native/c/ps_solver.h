@@ -56,6 +56,7 @@ typedef struct {
     double push;        /* of the starting point into its bounds */
     int warm;           /* whether the multipliers passed in are to be used */
     int max_iterations;
+    int settle_after;  /* iterations, after which any point that meets the rows will do */
     int (*stop)(void); /* asked now and then, unless NULL */
 } PsSettings;
 
