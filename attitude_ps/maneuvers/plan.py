@@ -15,7 +15,6 @@ from attitude_ps.maneuvers.baselines import Baseline, baselines
 from attitude_ps.maneuvers.eigenaxis import Eigenaxis
 from attitude_ps.maneuvers.objectives import objective_unit, objective_value
 from attitude_ps.maneuvers.search import Candidate
-from attitude_ps.spacecraft.equilibria import with_plain_ends
 from attitude_ps.spacecraft.scenario import Scenario
 
 FORMAT_VERSION = 1
@@ -35,7 +34,9 @@ class Plan:
     @property
     def scenario(self) -> Scenario:
         """As planned, with any free state at the start filled in."""
-        return with_plain_ends(self.checkout.scenario)
+        flown = self.checkout.scenario
+        ends = {"start": flown.start.plain(), "end": flown.end.plain()}
+        return flown.model_copy(update={table: end for table, end in ends.items() if end is not getattr(flown, table)})
 
     @property
     def verified(self) -> bool:

@@ -83,6 +83,11 @@ class End(Table):
         error = rotations.product(self.attitude().inv().as_quat(), attitude)
         return 2 * error[:3], 2 * ca.atan2(ca.norm_2(error[:3]), ca.fabs(error[3]))
 
+    def plain(self) -> End:
+        """The same end for programs that know the basic keys alone: with no tie to an equilibrium and no "free"."""
+        extra = {"torque_equilibrium"} | ({"gimbal_deg"} if self.gimbal_deg == FREE else set())
+        return End(**self.model_dump(exclude_unset=True, exclude=extra)) if extra & self.model_fields_set else self
+
     def notices(self, table: str) -> list[str]:
         for key in ("quaternion_xyzw", "quaternion_wxyz"):
             length = np.linalg.norm(getattr(self, key) or 1.0)

@@ -147,13 +147,3 @@ def equilibrium_notices(scenario: Scenario) -> list[str]:
         for table in ("start", "end")
         if (end := getattr(scenario, table)).torque_equilibrium
     ]
-
-
-def with_plain_ends(scenario: Scenario) -> Scenario:
-    """The same attitudes, no longer tied to the equilibria."""
-    ends = {
-        table: End(**end.model_dump(exclude_unset=True, exclude={"torque_equilibrium"}))
-        for table in ("start", "end")
-        if (end := getattr(scenario, table)).torque_equilibrium
-    }
-    return scenario.model_copy(update=ends) if ends else scenario

@@ -28,6 +28,7 @@ REWEIGHTINGS = 5
 OVERSTEP = 1.5  # each reweighting goes about half of the way, or less
 ROUNDING = 0.005  # of the corner that |g × u| has at a gimbal axis
 BOXES = 40
+SOFTNESS = 0.2  # of the distance to keep
 PADDING = 0.002  # of the sum of the rotors, for the surface between its samples
 LATTICE = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=3)))
 
@@ -116,8 +117,10 @@ class Box:
         return [(Box.round(self.points[s]), Box.round(self.points[~s])) for s in sides if 0 < s.sum() < len(s)]
 
     def squared_distance(self, point: Expression, unit: float) -> Expression:
-        along = ca.DM(self.axes / unit) @ point - self.centre / unit
-        return ca.sumsqr(ca.fmax(ca.fabs(along) - self.half_sides / unit, 0))
+        """With the kinks at the faces softened, which also leaves a slope that leads out of the box."""
+        along, sides = ca.DM(self.axes / unit) @ point - self.centre / unit, self.half_sides / unit
+        outside = sum(ca.sqrt((along + way * sides) ** 2 + SOFTNESS**2) for way in (-1, 1)) / 2 - sides
+        return ca.sumsqr(outside) - 2 * SOFTNESS**2
 
 
 @lru_cache(maxsize=8)

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import attitude_ps
-from attitude_ps import InputError, torque_equilibria
+from attitude_ps import InputError, PlanningError, torque_equilibria
 from attitude_ps.checkout.commands import CommandTable
 from attitude_ps.checkout.verdict import Checker
 from attitude_ps.maneuvers.baselines import baselines
@@ -181,3 +181,12 @@ def test_the_shortest_turn_uses_the_whole_capacity(tmp_path):
     assert verdict["peak_share_of_limit"]["momentum"] > 0.97
     assert plan.duration_s < 7200
     assert plan.baselines[0].figures["saturates_at_s"] < plan.duration_s
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(raises=PlanningError, reason="with no turn, the first guess at the duration is far too short")
+def test_the_shortest_momentum_dump(tmp_path):
+    scenario = example("iss_momentum_dump").changed({"maneuver.objective": "time", "maneuver.duration_s": None})
+    plan = attitude_ps.plan(scenario.changed({"solver.starts": 4}))
+    assert plan.duration_s < 3000
+    assert refereed(plan, tmp_path)["ok"]
