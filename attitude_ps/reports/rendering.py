@@ -125,6 +125,7 @@ def _wait(
 
 def _serve() -> None:
     folder = Path(sys.argv[1])
+    tempfile.tempdir = str(folder)  # which the parent clears away, even after killing this process
     if sys.platform != "win32":
         import resource
 

@@ -60,10 +60,9 @@ def headline(subject: Subject) -> list[tuple[str, str, str]]:
         items.append((objective_name(scenario), significant(value), unit))
     if plan and (theirs := plan.summary["eigenaxis_objective_value"]):
         items.append(("Eigenaxis slew", significant(theirs, 5), unit))
+        amount = f"{significant(abs(theirs - value), 3)} {unit}"
         gain = round(100 * (1 - value / theirs), 1) + 0.0
-        items.append(
-            ("Saved" if gain >= 0 else "Lost", f"{abs(gain):.1f}%", f"{significant(abs(theirs - value), 3)} {unit}")
-        )
+        items.append(("Saved" if gain >= 0 else "Lost", f"{abs(gain):.1f}%", amount if gain else ""))
     elif plan:
         items += _without_eigenaxis(plan)
     miss = checkout.miss_arcsec

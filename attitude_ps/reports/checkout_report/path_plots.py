@@ -26,9 +26,9 @@ CONE_COLOURS = {"keep-out": LIMIT_COLOUR, "keep-in": COLOURS[2]}
 NamedCone = tuple[str, str, Cone]  # kind, name, cone
 
 
-def _attitudes(trajectory: pd.DataFrame, times_s: Array | None = None) -> Rotation:
+def _attitudes(trajectory: pd.DataFrame) -> Rotation:
     """At even times, which bounds the points drawn however long the table is."""
-    times_s = np.linspace(0, trajectory.time_s.iloc[-1], 1000) if times_s is None else times_s
+    times_s = np.linspace(0, trajectory.time_s.iloc[-1], 1000)
     return Rotation.from_quat(
         np.column_stack([np.interp(times_s, trajectory.time_s, trajectory[q]) for q in QUATERNION])
     )
@@ -163,7 +163,8 @@ class _Chart:
         for name, direction, colour in marks:
             if np.abs(point := self.place(direction[None])[0]).max() < 0.97 * reach:
                 axes.plot(*point, "+", color=colour, ms=5)
-                axes.annotate(name, point, (4, 4), textcoords="offset points", color=colour, size=8, in_layout=False)
+                beside = (4, -10) if colour in CONE_COLOURS.values() else (4, 4)  # a cone may lie on an axis
+                axes.annotate(name, point, beside, textcoords="offset points", color=colour, size=8, in_layout=False)
         axes.set(
             xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xticks=[], ylabel="degrees from the centre"
         )

@@ -63,7 +63,8 @@ def _boresights(scenario: Scenario, tracks: list[Track], chosen: Array | None) -
 
 
 def _surfaces(array: GimbalArray) -> SingularSurfaces:
-    points, rng = surface_points(array, step_rad=0.07), np.random.default_rng(0)
+    step_rad = 0.07 * max(np.count_nonzero(array.rotors_nms) / 5, 1)  # more units make many more surfaces
+    points, rng = surface_points(array, step_rad=step_rad), np.random.default_rng(0)
     inside = points.reversed_rotors > 0
     kinds = (~inside, inside & points.elliptic, inside & ~points.elliptic)
     return SingularSurfaces(*(rng.permutation(points.momentum_nms[kind])[:MOST_POINTS] for kind in kinds))
