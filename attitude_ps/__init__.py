@@ -10,13 +10,17 @@ from typing import TYPE_CHECKING, Any
 from attitude_ps.errors import AttitudePsError, InputError, PlanningError
 
 if TYPE_CHECKING:
+    from attitude_ps.checkout.loop.monte_carlo import MonteCarlo, monte_carlo
+    from attitude_ps.checkout.loop.result import LoopFlight, fly_closed_loop
     from attitude_ps.checkout.verdict import Checkout
     from attitude_ps.formats.command_file import check
     from attitude_ps.formats.examples import example_path
     from attitude_ps.formats.scenario_file import load_scenario
+    from attitude_ps.formats.simulated_file import write_simulated
     from attitude_ps.maneuvers.plan import Plan
     from attitude_ps.maneuvers.planner import plan
     from attitude_ps.reports.agilitoid_report import write_agilitoid, write_agilitoid_mesh
+    from attitude_ps.reports.loop_report import write_monte_carlo
     from attitude_ps.reports.publish import write_check, write_plan
     from attitude_ps.reports.replay.show import replay
     from attitude_ps.reports.solution_plot import plot_solution
@@ -24,48 +28,70 @@ if TYPE_CHECKING:
     from attitude_ps.spacecraft.equilibria import torque_equilibria
     from attitude_ps.spacecraft.scenario import Scenario
     from attitude_ps.spacecraft.singularities import Singularities
+    from attitude_ps.telemetry.inertia import InertiaEstimate, estimate_inertia
+    from attitude_ps.telemetry.simulation import SimulatedFlight, simulate
 
 _HOMES = {
     "Agilitoid": "spacecraft.agility",
     "Checkout": "checkout.verdict",
+    "InertiaEstimate": "telemetry.inertia",
+    "LoopFlight": "checkout.loop.result",
+    "MonteCarlo": "checkout.loop.monte_carlo",
     "Plan": "maneuvers.plan",
     "Scenario": "spacecraft.scenario",
+    "SimulatedFlight": "telemetry.simulation",
     "Singularities": "spacecraft.singularities",
     "agilitoid": "spacecraft.agility",
     "check": "formats.command_file",
+    "estimate_inertia": "telemetry.inertia",
     "example_path": "formats.examples",
+    "fly_closed_loop": "checkout.loop.result",
     "load_scenario": "formats.scenario_file",
+    "monte_carlo": "checkout.loop.monte_carlo",
     "plan": "maneuvers.planner",
     "plot_solution": "reports.solution_plot",
     "replay": "reports.replay.show",
+    "simulate": "telemetry.simulation",
     "torque_equilibria": "spacecraft.equilibria",
     "write_agilitoid": "reports.agilitoid_report",
     "write_agilitoid_mesh": "reports.agilitoid_report",
     "write_check": "reports.publish",
+    "write_monte_carlo": "reports.loop_report",
     "write_plan": "reports.publish",
+    "write_simulated": "formats.simulated_file",
 }
 
 __all__ = [
     "Agilitoid",
     "AttitudePsError",
     "Checkout",
+    "InertiaEstimate",
     "InputError",
+    "LoopFlight",
+    "MonteCarlo",
     "Plan",
     "PlanningError",
     "Scenario",
+    "SimulatedFlight",
     "Singularities",
     "agilitoid",
     "check",
+    "estimate_inertia",
     "example_path",
+    "fly_closed_loop",
     "load_scenario",
+    "monte_carlo",
     "plan",
     "plot_solution",
     "replay",
+    "simulate",
     "torque_equilibria",
     "write_agilitoid",
     "write_agilitoid_mesh",
     "write_check",
+    "write_monte_carlo",
     "write_plan",
+    "write_simulated",
 ]
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from attitude_ps.cli.progress import progress_line
+from attitude_ps.cli.terminal import show
 from attitude_ps.formats.plan_files import json_text
 
 
@@ -34,7 +35,10 @@ def agilitoid(
         for line in missing:
             print(line, file=sys.stderr)
     written = "".join(f"Written to {path}\n" for path in (mesh, out and out / "agilitoid.html") if path)
-    print(json_text(summary) if as_json else _text(summary) + (written or "Add --out DIR to draw it.\n"), end="")
+    if as_json:
+        print(json_text(summary), end="")
+    else:
+        show(_text(summary) + (written.rstrip("\n") or "Add --out DIR to draw it."))
 
 
 def _vector(axis: list[float]) -> str:

@@ -9,10 +9,12 @@ import typer
 from attitude_ps.cli import (
     agilitoid,
     check,
+    closed_loop,
     compare,
     convert,
     equilibria,
     example,
+    inertia,
     inspect,
     plan,
     replay,
@@ -32,6 +34,9 @@ app.command(context_settings=singularities.SETTINGS)(singularities.singularities
 app.command()(equilibria.equilibria)
 app.command()(check.check)
 app.command()(replay.replay)
+app.command()(closed_loop.montecarlo)
+app.command()(closed_loop.simulate)
+app.command()(inertia.inertia)
 app.command()(example.example)
 app.command()(inspect.inspect)
 app.command()(convert.convert)

@@ -108,7 +108,7 @@ def _draw(points: Array, triangles: Array, rim: Array, inscribed_deg_s: float) -
         plotter.add_point_labels(
             1.12 * tips, list("xyz"), font_size=44, shape=None, show_points=False, always_visible=True
         )
-        plotter.camera_position = [(3.5, 2.7, 2.1), (0, 0, -0.08), (0, 0, 1)]
+        plotter.camera_position = [(3.9, 3.0, 2.3), (0, 0, 0), (0, 0, 1)]
     return png(plotter.screenshot(), reduce=2)
 
 

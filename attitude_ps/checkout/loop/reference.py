@@ -1,0 +1,80 @@
+"""What the loop is told to follow: the plan's prediction, with the ends held before and after it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from attitude_ps.arrays import Array
+from attitude_ps.checkout.loop.tuning import Tuning, tune
+from attitude_ps.checkout.verdict import Checkout
+from attitude_ps.spacecraft.rotations import DEG, RPM
+from attitude_ps.spacecraft.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """One row for each tick of the flight computer. Time 0 is the start of the plan."""
+
+    scenario: Scenario
+    tuning: Tuning
+    duration_s: float
+    times_s: Array
+    states: Array
+    sensed: Array  # the states at the instants when that tick's measurements were taken
+    commands: Array  # the mean over the coming period; for a station, the attitude commanded at those instants
+    holding_nm: Array  # the torque that keeps up the end's rate
+
+    @property
+    def arrival(self) -> int:
+        """The first tick that is not before the end of the plan."""
+        return int(np.searchsorted(self.times_s, self.duration_s - 1e-6 * self.tuning.period_s))
+
+    @classmethod
+    def of(cls, checkout: Checkout, lead_s: float = 0.0) -> Reference:
+        """With `lead_s`, a vehicle that starts at rest holds its attitude for about that long first."""
+        scenario, table = checkout.scenario, checkout.flight.table
+        tuning, station = tune(scenario, table.duration_s), scenario.actuator.commands_attitude
+        period_s = tuning.period_s
+        first = 0 if station or scenario.start.rate_rad_s.any() else -round(lead_s / period_s)
+        times_s = period_s * np.arange(first, math.ceil((table.duration_s + tuning.hold_s) / period_s) + 2)
+        sensed_s = np.maximum(times_s - tuning.delay_s, times_s[0])
+        states, sensed = _predicted(checkout, times_s), _predicted(checkout, sensed_s)
+        if station:
+            commands = np.where((sensed_s > table.duration_s)[:, None], sensed[:, :4], table.at(sensed_s))
+        else:
+            edges_s = np.clip(np.r_[times_s, times_s[-1] + period_s], 0, table.duration_s)
+            commands = np.diff(table.integrals(edges_s), axis=0) / period_s
+        holding = _holding_nm(scenario, checkout.flight.states[-1], states) * (times_s >= table.duration_s)[:, None]
+        return cls(scenario, tuning, table.duration_s, times_s, states, sensed, commands, holding)
+
+
+def _predicted(checkout: Checkout, times_s: Array) -> Array:
+    """After the plan the goal is the scenario's own end, which goes on turning at the end's rate."""
+    end, duration_s = checkout.scenario.end, checkout.duration_s
+    states = checkout.flight.at(np.clip(times_s, 0, duration_s))[0]
+    after = times_s >= duration_s * (1 - 1e-12)
+    if after.any():
+        goal = end.attitude(near=Rotation.from_quat(checkout.flight.states[-1, :4]))
+        turned = (goal * Rotation.from_rotvec(np.outer(times_s[after] - duration_s, end.rate_rad_s))).as_quat()
+        states[after, :4] = turned * np.copysign(1.0, turned[0] @ checkout.flight.states[-1, :4])
+        states[after, 4:7] = end.rate_rad_s
+    return states
+
+
+def _holding_nm(scenario: Scenario, last: Array, states: Array) -> Array:
+    rate = scenario.end.rate_rad_s
+    momentum = scenario.spacecraft.inertia @ rate
+    if wheels := scenario.wheels:
+        speeds = last[7 : 7 + wheels.count] * RPM + rate @ wheels.matrix
+        momentum += wheels.matrix @ (wheels.spin_inertia_kg_m2 * speeds)
+    elif scenario.cmgs:
+        momentum += scenario.cmgs.array.momentum(last[7:] * DEG)
+    else:
+        return np.tile(np.cross(rate, momentum), (len(states), 1))
+    total = Rotation.from_quat(last[:4]).apply(momentum)
+    # The stored momentum must change at −ω × H in body axes, for the total to stay fixed in space.
+    return np.cross(rate, Rotation.from_quat(states[:, :4]).apply(total, inverse=True))

@@ -1,0 +1,98 @@
+"""`attitude-ps montecarlo` and `attitude-ps simulate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from attitude_ps.cli.parallel import Scheduler, Workers
+from attitude_ps.cli.progress import progress_line
+from attitude_ps.cli.terminal import show
+from attitude_ps.errors import InputError
+from attitude_ps.formats import plan_files
+
+if TYPE_CHECKING:
+    from attitude_ps.checkout.verdict import Checkout
+
+PlanFolder = Annotated[Path, typer.Argument(help="The folder that `attitude-ps plan` wrote.")]
+OtherScenario = Annotated[
+    Path | None, typer.Option(help="Use this scenario in place of the plan's: other loop settings, say.")
+]
+Seed = Annotated[int, typer.Option(help="Of the random draws.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
+
+
+def montecarlo(
+    plan: PlanFolder,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the report and the tables. It may be the plan's.")
+    ] = None,
+    scenario: OtherScenario = None,
+    runs: Annotated[int, typer.Option(help="How many dispersed flights.")] = 200,
+    seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fly a plan through a closed loop on many dispersed vehicles, and find the margin to hold back."""
+    from attitude_ps.checkout.loop.monte_carlo import monte_carlo
+    from attitude_ps.reports.loop_report import REPORT, write_monte_carlo
+
+    if out:
+        plan_files.require_writable(out)
+    with progress_line() as progress:
+        progress("flying the plan")
+        checkout = _flown(plan, scenario)
+        result = monte_carlo(checkout, runs, seed=seed, workers=workers, scheduler=scheduler, progress=progress)
+        if out:
+            progress("writing the report")
+            write_monte_carlo(result, out)
+    if as_json:
+        print(plan_files.json_text(result.summary), end="")
+    else:
+        show(f"{result}" + (f"\n\nWritten to {out / REPORT}" if out else ""))
+    if result.lost:
+        raise typer.Exit(1)
+
+
+def simulate(
+    plan: PlanFolder,
+    out: Annotated[Path, typer.Option(help="The CSV file to write. The truth goes beside it, in NAME.truth.json.")],
+    scenario: OtherScenario = None,
+    inertia_error_percent: Annotated[
+        float | None, typer.Option(help="Put each moment of inertia this far off. By default it is dispersed.")
+    ] = None,
+    period_s: Annotated[float | None, typer.Option(help="Between rows. By default there are up to about 2000.")] = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Write simulated telemetry of a plan, flown through the closed loop with noisy sensors."""
+    from attitude_ps.formats.simulated_file import write_simulated
+    from attitude_ps.telemetry import simulation
+
+    if (out.parent / plan_files.SCENARIO).exists() and out.name in plan_files.PLAN_FILES:
+        raise InputError(f"{out}: this file belongs to a plan. Choose another name, such as simulated.csv.")
+    with progress_line() as progress:
+        progress("flying the plan")
+        checkout = _flown(plan, scenario)
+        flight = simulation.simulate(
+            checkout, seed=seed, inertia_error_percent=inertia_error_percent, period_s=period_s
+        )
+        truth_path = write_simulated(flight, out)
+    if as_json:
+        print(plan_files.json_text(flight.truth), end="")
+    else:
+        show(f"{flight}\nWritten to {out}, with the truth in {truth_path}")
+
+
+def _flown(folder: Path, scenario: Path | None) -> Checkout:
+    from attitude_ps.formats.command_file import check
+    from attitude_ps.formats.scenario_file import load_scenario
+
+    if not (folder / plan_files.COMMANDS).is_file():
+        raise InputError(
+            f"{folder}: not a folder with a {plan_files.COMMANDS}. Make one with `attitude-ps plan SCENARIO --out DIR`."
+        )
+    return check(load_scenario(scenario or folder / plan_files.SCENARIO), folder / plan_files.COMMANDS)
