@@ -13,6 +13,7 @@ import numpy as np
 
 from attitude_ps.arrays import Array
 from attitude_ps.ps.covectors import PhaseResult
+from attitude_ps.ps.layout import bounds_of
 
 ON_BOUND = 2e-3  # of the control's range
 SHORT = 8  # nodes: up to this many between two bang arcs are only a blurred switch
@@ -40,12 +41,23 @@ def alive(result: PhaseResult) -> Array:
     return np.diff(knot_shares(result)) > COLLAPSED * np.diff(result.layout.mesh.knots)
 
 
+def room(result: PhaseResult) -> tuple[Array, Array]:
+    """How far each node is from each bound, as a share of its size: of constraints on states, and of the others."""
+    layout, values = result.layout, result.history.values
+    mixed, paths = result.mixed[result.paths], result.outputs[:, result.paths]
+    lower, upper = np.c_[bounds_of(layout.phase._states), layout.control_bounds]
+    plain = np.minimum(values - lower, upper - values) / result.sizes
+    of_paths = np.minimum(paths - layout.path_lower, layout.path_upper - paths) / result.path_sizes
+    return np.c_[plain[:, result.states], of_paths[:, ~mixed]], np.c_[plain[:, result.controls], of_paths[:, mixed]]
+
+
 def find_arcs(result: PhaseResult, linear: Array) -> dict[str, Arcs]:
     """For each linear control that touches a bound."""
     layout, found = result.layout, {}
     kept = alive(result)[layout.segment_of]
     widths = (layout.weights * np.diff(knot_shares(result))[layout.segment_of] / 2)[kept]
     pins = layout.mesh._pins_of([control.name for control in layout.phase._controls])
+    contact = room(result)[0].min(axis=1)[kept] < ON_BOUND
     for i in np.flatnonzero(linear):
         control, column = layout.phase._controls[i], result.controls.start + i
         values, (lower, upper) = result.history.values[kept, column], control.bounds
@@ -53,7 +65,7 @@ def find_arcs(result: PhaseResult, linear: Array) -> dict[str, Arcs]:
         sides = (values > upper - margin).astype(int) - (values < lower + margin)
         if pins[:, i].any():  # a free arc that only grazes a bound stays free
             sides = _whole_segments(sides, layout.segment_of[kept])
-        arcs = _arcs(sides, values, widths, control.bounds, blurred=not pins[:, i].any())
+        arcs = _arcs(sides, values, widths, contact, control.bounds, blurred=not pins[:, i].any())
         if any(arcs.sides):
             found[control.name] = arcs
     return found | _path_arcs(result, linear, found, kept, np.cumsum(widths) - widths / 2) if found else {}
@@ -94,7 +106,7 @@ def _runs(sides: Array) -> list[tuple[int, int, int]]:
     return [(side, int(stop) - length, int(stop)) for (side, length), stop in zip(lengths, stops, strict=True)]
 
 
-def _arcs(sides: Array, values: Array, widths: Array, bounds: tuple[float, float], blurred: bool) -> Arcs:
+def _arcs(sides: Array, values: Array, widths: Array, contact: Array, bounds: tuple[float, float], blurred: bool) -> Arcs:
     sides, edges = sides.copy(), np.r_[0.0, np.cumsum(widths)]
     runs = _runs(sides)
     for before, (_, first, stop), after in zip(runs, runs[1:], runs[2:], strict=False):
@@ -104,7 +116,7 @@ def _arcs(sides: Array, values: Array, widths: Array, bounds: tuple[float, float
     arcs: list[tuple[int, float]] = []  # the side, and where the arc ends
     for k, (side, first, stop) in enumerate(runs):
         between = 0 < k < len(runs) - 1 and runs[k - 1][0] * runs[k + 1][0] == -1
-        if blurred and side == 0 and between and stop - first <= SHORT:
+        if blurred and side == 0 and between and stop - first <= SHORT and contact[first:stop].sum() < 3:
             # The switch goes where it keeps the control's integral.
             old, new = bounds if runs[k - 1][0] < 0 else bounds[::-1]
             arcs[-1] = arcs[-1][0], edges[first] + _stay(widths[first:stop], values[first:stop], old, new)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from attitude_ps.arrays import Array
 from attitude_ps.ps import scaling
 from attitude_ps.ps.angles import unwound
 from attitude_ps.ps.guess import Source
@@ -16,7 +17,7 @@ from attitude_ps.ps.mesh import Mesh
 from attitude_ps.ps.method import Method
 from attitude_ps.ps.problem import Problem
 from attitude_ps.ps.program import Iterate, Program
-from attitude_ps.ps.regularisation import give_leeway, smoothed, soften_ends
+from attitude_ps.ps.regularisation import give_leeway, smoothed, soften_ends, tied_controls
 from attitude_ps.ps.solution import Solution
 from attitude_ps.ps.transcription import COST, Transcription
 
@@ -44,6 +45,7 @@ class Tuning:
     smoothing: float = 0.0  # the price of roughness in the controls
     leeway: float = 0.0  # given to a state's bound on which it must start or end, as a share of its size
     soft_ends: bool = False
+    wide_controls: bool = False  # first try without the bounds that a path equality may imply
     unhurried: bool = False  # no phase may be shorter than its guess
 
 
@@ -73,19 +75,11 @@ class Task:
         if start.earlier and _same_rows(start.earlier._transcription, transcription):
             duals = start.earlier._iterate.multipliers / per_multiplier
         program = transcription.program.scaled(sizes, row_sizes)
-        if tuning.leeway:
-            give_leeway(program, transcription, tuning.leeway)
-        for layout in transcription.layouts if tuning.unhurried else []:
-            lengths = layout.lengths
-            program.lower[lengths] = np.maximum(program.lower[lengths], 0.9 * z[lengths] / sizes[lengths])
-        if tuning.smoothing:
-            program = smoothed(program, transcription, tuning.smoothing * gain)
-        if tuning.leeway and (tuning.soft_ends or _overdetermined(program)):
-            soften_ends(program, transcription, tuning.leeway / 3)
-        if _overdetermined(program):  # Ipopt would crash the interpreter
-            found = Iterate(z / sizes, np.zeros(len(program.row_lower)), 0, "there are more equations than unknowns")
-        else:
-            found = self.solver.run(program, z / sizes, duals, start.near, self.deadline - time.monotonic())
+        program = _adjusted(program, transcription, tuning, z / sizes, gain)
+        found = None
+        if tuning.wide_controls and len(tied := tied_controls(transcription)):
+            found = self._run_wide(program, tied, z / sizes, start.near)
+        found = found or self._run(program, z / sizes, duals, start.near)
         found = replace(found, z=found.z * sizes, multipliers=found.multipliers * per_multiplier)
         with np.errstate(all="ignore"):  # a failed search may have stopped anywhere
             for layout in transcription.layouts:
@@ -93,6 +87,28 @@ class Task:
                     columns = layout.unknowns_of(layout.phase._controls[i].name)
                     found.z[columns] = unwound(found.z[columns], layout.turns[i])
             return Solution(transcription, found, sizes, cost_size)
+
+    def _run(self, program: Program, z: Array, duals: Array | None, near: bool) -> Iterate:
+        if _overdetermined(program):  # Ipopt would crash the interpreter
+            return Iterate(z, np.zeros(len(program.row_lower)), 0, "there are more equations than unknowns")
+        return self.solver.run(program, z, duals, near, self.deadline - time.monotonic())
+
+    def _run_wide(self, program: Program, columns: Array, z: Array, near: bool) -> Iterate | None:
+        """With wider bounds on these unknowns, or None if the solution then breaks the true ones."""
+        extra = np.bincount(columns, minlength=len(z))
+        found = self._run(replace(program, lower=program.lower - extra, upper=program.upper + extra), z, None, near)
+        beyond = np.abs(found.z - np.clip(found.z, program.lower, program.upper)).max()
+        return found if found.failure or beyond < 1e-8 else None
+
+
+def _adjusted(program: Program, transcription: Transcription, tuning: Tuning, z: Array, gain: float) -> Program:
+    if tuning.leeway:
+        give_leeway(program, transcription, tuning.leeway)
+        if tuning.soft_ends or _overdetermined(program):
+            soften_ends(program, transcription, tuning.leeway / 3)
+    for layout in transcription.layouts if tuning.unhurried else []:
+        program.lower[layout.lengths] = np.maximum(program.lower[layout.lengths], 0.9 * z[layout.lengths])
+    return smoothed(program, transcription, tuning.smoothing * gain) if tuning.smoothing else program
 
 
 def _overdetermined(program: Program) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import casadi as ca
 import numpy as np
 
 from attitude_ps.ps import scaling
@@ -28,6 +29,15 @@ def violations(solution: Solution) -> dict[str, float]:
         beyond = np.maximum(np.maximum(program.row_lower - rows, rows - program.row_upper), 0.0) / sizes
     beyond = np.where(np.isfinite(rows) & np.isfinite(beyond), beyond, np.inf)
     return {name: float(beyond[which].sum()) for name, which in _named_rows(solution).items()}
+
+
+def corners(solution: Solution) -> str:
+    """A further remedy, if the functions are not smooth."""
+    functions = [node.derivatives.value for node in solution._transcription.functions.nodes]
+    used = {function.instruction_id(k) for function in functions for k in range(function.n_instructions())}
+    if not used & {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_SIGN, ca.OP_IF_ELSE_ZERO}:
+        return ""
+    return " The functions also have a corner or a step. Write |u| as a control s with s ≥ u and s ≥ -u, and a step as two phases."
 
 
 def failure(stopped: list[Solution]) -> SolveError:

@@ -5,22 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from attitude_ps.arrays import Array
-from attitude_ps.ps.arcs import knot_shares
+from attitude_ps.ps.arcs import knot_shares, room
 from attitude_ps.ps.covectors import PhaseResult
 from attitude_ps.ps.layout import bounds_of
 
 ACTIVE = 1e-5  # of the function's size
 IMPULSE = 6  # nodes: a multiplier that is gathered on no more is one blurred impulse
-
-
-def room(result: PhaseResult) -> tuple[Array, Array]:
-    """How far each node is from each bound, as a share of its size: of constraints on states, and of the others."""
-    layout, values = result.layout, result.history.values
-    mixed, paths = result.mixed[result.paths], result.outputs[:, result.paths]
-    lower, upper = np.c_[bounds_of(layout.phase._states), layout.control_bounds]
-    plain = np.minimum(values - lower, upper - values) / result.sizes
-    of_paths = np.minimum(paths - layout.path_lower, layout.path_upper - paths) / result.path_sizes
-    return np.c_[plain[:, result.states], of_paths[:, ~mixed]], np.c_[plain[:, result.controls], of_paths[:, mixed]]
 
 
 def find_junctions(result: PhaseResult, bound_multipliers: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -65,6 +66,13 @@ class Draft:
         """Make the switches the only free knots."""
         self.free = [False] * len(self.free)
         self.place(np.unique([switch for control in arcs.values() for switch in control.switches]), free=True)
+
+    def freeze(self, arcs: dict[str, Arcs]) -> None:
+        """Fix the knots at the ends of free arcs. They can wander, to break a constraint between nodes."""
+        for control in arcs.values():
+            for switch, sides in zip(control.switches, pairwise(control.sides), strict=True):
+                if 0 in sides:
+                    self.free[int(np.argmin(np.abs(np.array(self.knots) - switch)))] = False
 
     def mesh(self, arcs: dict[str, Arcs], stretch: tuple[float, float]) -> Mesh:
         mesh = Mesh(self.knots, self.degrees, free=self.free[1:-1], stretch=stretch)

@@ -41,6 +41,21 @@ def give_leeway(program: Program, transcription: Transcription, leeway: float) -
             program.upper[columns] += leeway * ((state.name, state.bounds[1]) in stated)
 
 
+def tied_controls(transcription: Transcription) -> Array:
+    """The unknowns of controls in a path equality. Bounds of ±1 on the parts of a unit vector cut its circle into
+    quarters, between which an interior-point solver cannot pass."""
+    columns = [np.zeros(0, int)]
+    for layout, node in zip(transcription.layouts, transcription.functions.nodes, strict=True):
+        outputs, inputs = node.derivatives.jacobian_pattern
+        equalities = node.derivatives.outputs - len(layout.between) + np.flatnonzero(layout.path_lower == layout.path_upper)
+        left, right = node.derivatives.hessian_pattern
+        tied = np.intersect1d(left[left == right], inputs[np.isin(outputs, equalities)])
+        for place, control in enumerate(layout.phase._controls, len(layout.first)):
+            if place in tied and control.bounds[0] < control.bounds[1]:
+                columns.append(layout.unknowns_of(control.name))
+    return np.concatenate(columns)
+
+
 def soften_ends(program: Program, transcription: Transcription, leeway: float) -> None:
     """Turn the final equalities into narrow ranges. One that repeats what the dynamics conserve then does no harm."""
     columns = np.concatenate([layout.last for layout in transcription.layouts])

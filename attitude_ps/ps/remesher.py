@@ -20,6 +20,7 @@ DUAL_SLACK = 10.0  # times the tolerance
 FLOWN_SLACK = 10.0
 MARGIN = 2.0  # a segment that barely passes would fail once its neighbours change
 DUAL_MESHES = 3  # costates need not be unique or bounded, so only this many meshes are spent on them alone
+MAX_STALLS = 2  # meshes with pins on which the error hardly falls
 MAX_MISSES = 4  # sets of arcs that prove wrong, before switches are left to plain refinement
 
 
@@ -33,7 +34,8 @@ class Proposal:
 class Remesher:
     def __init__(self, tolerance: float, degrees: tuple[int, int]) -> None:
         self.tolerance, self.degrees = tolerance, degrees
-        self.dual_meshes = self.misses = 0
+        self.dual_meshes = self.misses = self.stalls = 0
+        self.least = np.inf  # error so far, of the meshes with pins
         self.release = False  # the next mesh must leave every control free
         self.pinned = False  # the last proposal did not
 
@@ -42,6 +44,9 @@ class Remesher:
         results = solution._results
         excess = [phase.primal / self.tolerance for phase in accuracy]
         worst, note = max(part.max() for part in excess), "refined"
+        if any(result.layout.mesh._pins for result in results):
+            self.stalls += worst > max(1.0, self.least / 3)
+            self.least = min(self.least, worst)
         losses = [regret(result) / (self.tolerance * solution._cost_size) for result in results]
         if sum(loss.sum() for loss in losses) > max(1.0, 30 * worst):
             self.misses, self.release = self.misses + 1, True
@@ -114,6 +119,8 @@ class Remesher:
         if arcs or old._pins:
             draft.switch_at(arcs)
         draft.place(junctions[troubled.any(axis=1)], free=False)
+        if self.stalls >= MAX_STALLS:
+            draft.freeze(arcs)
         return draft.mesh(arcs, old.stretch)
 
 

@@ -23,6 +23,7 @@ MAX_MESHES = 40
 ENOUGH_STARTS = 3  # that succeed, if two agree on the least cost
 MOST_STARTS = 6
 MOST_WASTED = 3  # starts that fail after one has succeeded
+ROUGH = 0.02  # an error at which a first solution may be an artefact of its mesh
 MOST_REFINED = 3
 COST_GAIN = 100.0  # a node's multipliers are then near 1
 SMOOTHING = 1.0
@@ -112,13 +113,19 @@ class Search:
             raise self._stop(f"The first mesh has {nodes} nodes. Raise max_nodes, or give a smaller mesh.", None)
         task = with_barrier(self.task, recipe.adaptive, 1000 if as_given else recipe.iterations)
         note = "start: " + ("the guess" if as_given else recipe.note + ", flown" * recipe.flown)
-        tuning = Tuning(sizes, 10.0, SMOOTHING, 1e-4, recipe.adaptive)
+        tuning = Tuning(sizes, 10.0, SMOOTHING, 1e-4, recipe.adaptive, wide_controls=not recipe.adaptive)
         if recipe.unhurried and any(phase._end[0] < phase._end[1] for phase in self.task.problem._phases):
             slow = self._attempt(task, meshes or coarse, start, replace(tuning, unhurried=True), sizes, note)
             if slow is None:
                 return None
             start, note = replace(Start.at(slow.solution), earlier=None), "start: durations set free"
-        return self._attempt(task, meshes or coarse, start, tuning, sizes, note)
+        found = self._attempt(task, meshes or coarse, start, tuning, sizes, note)
+        reached = found.solution if found else self.stopped[-1]
+        if (found is None or found.error > ROUGH) and _outgrown(reached, sizes):
+            start = replace(Start.at(reached), earlier=None, near=found is not None)
+            tuning = replace(tuning, sizes=_sizes(reached, sizes))
+            return self._attempt(task, meshes or coarse, start, tuning, sizes, "start: rescaled") or found
+        return found
 
     def _refine(self, current: Candidate) -> Candidate:
         remesher = Remesher(self.tolerance, self.task.method.degrees())
@@ -143,7 +150,7 @@ class Search:
     def _advance(self, current: Candidate, meshes: list[Mesh], note: str, pinned: bool) -> Candidate | None:
         """Start warm, and if that fails, from the same point with the barrier raised."""
         warm = replace(Start.at(current.solution), earlier=None)
-        tuning = Tuning(_sizes(current), COST_GAIN, SMOOTHING, 0.3 * self.tolerance)
+        tuning = Tuning(_sizes(current.solution, current.sizes), COST_GAIN, SMOOTHING, 0.3 * self.tolerance)
         cold = replace(warm, near=False)
         tries = [
             (warm, False, self.soft_ends, note),
@@ -152,7 +159,7 @@ class Search:
         ]
         for start, adaptive, soft, label in tries[: 2 - self.soft_ends if pinned else 3]:
             task = with_barrier(self.task, adaptive, 150 if pinned else 500)
-            found = self._attempt(task, meshes, start, replace(tuning, soft_ends=soft), current.sizes, label)
+            found = self._attempt(task, meshes, start, replace(tuning, soft_ends=soft, wide_controls=not adaptive), current.sizes, label)
             if found:
                 self.soft_ends = self.soft_ends or (soft and not pinned)
                 return found
@@ -189,14 +196,22 @@ class Search:
 
     def _recorded(self, error: SolveError) -> SolveError:
         if error.last:
+            error.args = (error.args[0] + diagnosis.corners(error.last),)
             error.last.history = History(self.steps)
         return error
 
 
-def _sizes(candidate: Candidate) -> Sizes:
+def _outgrown(reached: Solution, estimates: Sizes) -> bool:
+    """Whether a variable came out far larger than was thought, though not so large as to have run away."""
+    pairs = zip(_sizes(reached, estimates), estimates, strict=True)
+    growth = np.max([sizes[name] / size for sizes, estimated in pairs for name, size in estimated.items()])
+    return bool(10 < growth < 1e6 and np.isfinite(reached._rows).all())
+
+
+def _sizes(solution: Solution, estimated: Sizes) -> Sizes:
     """The sizes that the variables turned out to have. One that stays at zero keeps its estimate."""
     found = []
-    for history, estimates in zip(candidate.solution._histories, candidate.sizes, strict=True):
+    for history, estimates in zip(solution._histories, estimated, strict=True):
         largest = dict(zip(history.names, np.abs(history.values).max(axis=0), strict=True))
         found.append(
             {

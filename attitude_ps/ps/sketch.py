@@ -33,6 +33,8 @@ class Sketch:
         self.phase, self.derivatives, self.parameters, self.values = phase, derivatives, parameters, values
         self.variables, self.count = phase._states + phase._controls, len(phase._states)
         self.bounds = bounds_of(self.variables)
+        self.path_lower = np.concatenate([[], *(path.lower for path in phase._paths)])
+        self.path_upper = np.concatenate([[], *(path.upper for path in phase._paths)])
         self.span = 0.0, 1.0
         self.angles: dict[str, float] = {}
         self._value, self._jacobian = Mapped(derivatives.value, len(SHARES)), Mapped(derivatives.jacobian, len(SHARES))
@@ -60,8 +62,22 @@ class Sketch:
         return sizes * np.where(drawn, 0.01, 1.0)
 
     def _limits(self) -> Array:
-        finite = np.where(np.abs(self.bounds) < 1e15, np.abs(self.bounds), 0.0)
-        return np.where(np.abs(self.bounds).max(axis=0) < 1e15, finite.max(axis=0), 0.0)
+        """The largest magnitude that each variable may have, or 0 if it has no limit."""
+        widest = np.abs(self.bounds).max(axis=0)
+        for column in range(self.count, len(widest)) if self.phase._paths else ():
+            widest[column] = min(widest[column], max(self._allowed(column, -1.0), self._allowed(column, 1.0)))
+        return np.where(widest < 1e15, widest, 0.0)
+
+    def _allowed(self, column: int, sign: float) -> float:
+        """How far one control can go this way before it breaks a bound or a path constraint."""
+        trials = sign * np.r_[0.0, np.logspace(-10, 10, len(SHARES) - 1)]
+        inputs = np.repeat(self._inputs(self.values)[:1], len(trials), axis=0)
+        inputs[:, column] = trials
+        paths = self._value(inputs).reshape(len(trials), -1)[:, -len(self.path_lower) :]
+        broken = np.c_[paths < self.path_lower, paths > self.path_upper]
+        broken = np.c_[broken, trials < self.bounds[0, column], trials > self.bounds[1, column]]
+        newly = (broken & ~broken[0]).any(axis=1)
+        return float(abs(trials[newly.argmax() - 1])) if newly.any() else math.inf
 
     def sizes(self) -> Array:
         """What is drawn has that size. Anything else must be large enough to move what it drives, or is as large as
@@ -113,9 +129,10 @@ class Sketch:
             if not moving.any():
                 self.span = span
                 return None
-            duration = math.sqrt(duration * float(np.max(travel[moving] / rates[moving])))
+            change = math.sqrt(float(np.max(travel[moving] / rates[moving])) / duration)
+            duration *= change
         self.span = span
-        return duration
+        return duration if abs(math.log(change)) < 0.15 else None  # with no limit on the controls, any time will do
 
     def time_constant(self) -> float:
         """Of the fastest natural motion, or 1 if there is none."""
@@ -126,8 +143,26 @@ class Sketch:
         """Add smooth waves, which break the symmetries that would hold the search on a saddle."""
         orders = np.arange(1, 4)
         waves = np.sin(np.pi * np.outer(SHARES, orders)) / orders @ random.normal(size=(3, len(amounts)))
-        waves[:, self.count :] += random.normal(size=len(amounts) - self.count)
+        waves[:, self.count :] += 2 * random.normal(size=len(amounts) - self.count)
         self.values = np.clip(self.values + amounts * waves, *self.bounds)
+
+    def admit(self, sizes: Array) -> None:
+        """Move the controls onto the path constraints that they break. A unit vector must not start near zero."""
+        lower, upper = self.path_lower, self.path_upper
+        controls, paths = slice(self.count, len(sizes)), slice(self.derivatives.outputs - len(lower), None)
+        slopes = np.zeros((len(SHARES), self.derivatives.outputs, self.derivatives.inputs))
+        for _ in range(12 if len(lower) and len(sizes) > self.count else 0):
+            inputs = self._inputs(self.values)
+            values = self._value(inputs).reshape(len(SHARES), -1)[:, paths]
+            slopes[:, *self.derivatives.jacobian_pattern] = self._jacobian(inputs).reshape(len(SHARES), -1)
+            short = np.clip(values, lower, upper) - values
+            broken = slopes[:, paths, controls] * sizes[controls] * (short != 0)[..., None]
+            if not (np.isfinite(broken).all() and np.isfinite(short).all() and broken.any()):
+                return
+            step = np.einsum("tcp,tp->tc", np.linalg.pinv(broken), short)
+            step /= np.maximum(1.0, 3 * np.linalg.norm(step, axis=1))[:, None]
+            self.values[:, controls] += step * sizes[controls]
+            self.values = np.clip(self.values, *self.bounds)
 
     def fly(self, sizes: Array) -> None:
         """Replace the states by where the sketched controls take them, if that stays within reason."""

@@ -68,6 +68,7 @@ class Starter:
             sketch.angles = self.turns[index]
             size = sketch.sizes()
             sketch.shake(recipe.shake * size * [v.name not in known or recipe.shake > 0.01 for v in variables], random)
+            sketch.admit(size)
             if recipe.flown:
                 sketch.fly(size)
                 size = np.maximum(size, np.abs(sketch.values).max(axis=0))
