@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from attitude_ps.arrays import Array
+from attitude_ps.ps.arcs import room
 from attitude_ps.ps.covectors import STRETCH, PhaseResult
 from attitude_ps.ps.grids import legendre_gauss
-from attitude_ps.ps.arcs import room
 from attitude_ps.ps.layout import bounds_of
 
 

@@ -51,6 +51,13 @@ def room(result: PhaseResult) -> tuple[Array, Array]:
     return np.c_[plain[:, result.states], of_paths[:, ~mixed]], np.c_[plain[:, result.controls], of_paths[:, mixed]]
 
 
+def taut(result: PhaseResult, shares: Array) -> Array:
+    """Whether a state constraint is active at these shares of the phase."""
+    layout, knots = result.layout, knot_shares(result)
+    nodes = knots[layout.segment_of] + (layout.taus + 1) / 2 * np.diff(knots)[layout.segment_of]
+    return np.interp(shares, nodes, room(result)[0].min(axis=1) < ON_BOUND) > 0.5
+
+
 def find_arcs(result: PhaseResult, linear: Array) -> dict[str, Arcs]:
     """For each linear control that touches a bound."""
     layout, found = result.layout, {}
@@ -106,7 +113,9 @@ def _runs(sides: Array) -> list[tuple[int, int, int]]:
     return [(side, int(stop) - length, int(stop)) for (side, length), stop in zip(lengths, stops, strict=True)]
 
 
-def _arcs(sides: Array, values: Array, widths: Array, contact: Array, bounds: tuple[float, float], blurred: bool) -> Arcs:
+def _arcs(
+    sides: Array, values: Array, widths: Array, contact: Array, bounds: tuple[float, float], blurred: bool
+) -> Arcs:
     sides, edges = sides.copy(), np.r_[0.0, np.cumsum(widths)]
     runs = _runs(sides)
     for before, (_, first, stop), after in zip(runs, runs[1:], runs[2:], strict=False):

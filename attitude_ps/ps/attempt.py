@@ -103,7 +103,7 @@ class Task:
 
 def _adjusted(program: Program, transcription: Transcription, tuning: Tuning, z: Array, gain: float) -> Program:
     if tuning.leeway:
-        give_leeway(program, transcription, tuning.leeway)
+        give_leeway(program, transcription, z, tuning.leeway)
         if tuning.soft_ends or _overdetermined(program):
             soften_ends(program, transcription, tuning.leeway / 3)
     for layout in transcription.layouts if tuning.unhurried else []:

@@ -37,7 +37,8 @@ def corners(solution: Solution) -> str:
     used = {function.instruction_id(k) for function in functions for k in range(function.n_instructions())}
     if not used & {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_SIGN, ca.OP_IF_ELSE_ZERO}:
         return ""
-    return " The functions also have a corner or a step. Write |u| as a control s with s ≥ u and s ≥ -u, and a step as two phases."
+    remedy = "Write |u| as a control s with s ≥ u and s ≥ -u, and a step as two phases."
+    return f" The functions also have a corner or a step. {remedy}"
 
 
 def failure(stopped: list[Solution]) -> SolveError:

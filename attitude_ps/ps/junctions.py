@@ -7,7 +7,6 @@ import numpy as np
 from attitude_ps.arrays import Array
 from attitude_ps.ps.arcs import knot_shares, room
 from attitude_ps.ps.covectors import PhaseResult
-from attitude_ps.ps.layout import bounds_of
 
 ACTIVE = 1e-5  # of the function's size
 IMPULSE = 6  # nodes: a multiplier that is gathered on no more is one blurred impulse

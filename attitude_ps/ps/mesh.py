@@ -53,6 +53,7 @@ class Mesh:
             raise ProblemError(f"stretch is {stretch}. Give one factor from 0 to 1 and one from 1 up.")
         self.stretch = stretch
         self._pins: dict[str, Array] = {}
+        self._taut = np.zeros(self.segments, bool)  # where refinement found a state constraint active
         self.jump_weights: dict[str, float] = {}
 
     def pricing_jumps(self, weights: dict[str, float]) -> Mesh:

@@ -23,7 +23,7 @@ def linear_controls(transcription: Transcription, index: int) -> Array:
     return ~curved & np.array([c.hold is None and c.bounds[0] < c.bounds[1] for c in phase._controls], bool)
 
 
-def give_leeway(program: Program, transcription: Transcription, leeway: float) -> None:
+def give_leeway(program: Program, transcription: Transcription, z: Array, leeway: float) -> None:
     """A rocket that coasts on an empty tank lies on its bound of mass whatever it does. That leaves an interior-point
     solver no interior and the costates no single value, unless the bound stands back a little."""
     states = [state for layout in transcription.layouts for state in layout.phase._states]
@@ -36,9 +36,12 @@ def give_leeway(program: Program, transcription: Transcription, leeway: float) -
             program.row_upper[rows] += 0.03 * leeway
         for state in layout.phase._states:
             columns = layout.unknowns_of(state.name)
-            columns = columns[int(state.initial != state.bounds) : len(columns) - (state.final != state.bounds)]
-            program.lower[columns] -= leeway * ((state.name, state.bounds[0]) in stated)
-            program.upper[columns] += leeway * ((state.name, state.bounds[1]) in stated)
+            for bounds, bound, way in (program.lower, state.bounds[0], -1), (program.upper, state.bounds[1], 1):
+                if (state.name, bound) in stated:
+                    inner = columns[int(state.initial != state.bounds) : len(columns) - (state.final != state.bounds)]
+                    bounds[inner] += way * leeway
+                elif layout.mesh._pins and abs(z[columns[-1]] - bounds[columns[-1]]) < 1e-6:
+                    bounds[columns[1:-1]] += way * leeway
 
 
 def tied_controls(transcription: Transcription) -> Array:
@@ -47,7 +50,9 @@ def tied_controls(transcription: Transcription) -> Array:
     columns = [np.zeros(0, int)]
     for layout, node in zip(transcription.layouts, transcription.functions.nodes, strict=True):
         outputs, inputs = node.derivatives.jacobian_pattern
-        equalities = node.derivatives.outputs - len(layout.between) + np.flatnonzero(layout.path_lower == layout.path_upper)
+        equalities = (
+            node.derivatives.outputs - len(layout.between) + np.flatnonzero(layout.path_lower == layout.path_upper)
+        )
         left, right = node.derivatives.hessian_pattern
         tied = np.intersect1d(left[left == right], inputs[np.isin(outputs, equalities)])
         for place, control in enumerate(layout.phase._controls, len(layout.first)):
@@ -81,7 +86,7 @@ def smoothed(program: Program, transcription: Transcription, price: float) -> Pr
     modes, prices = Entries(), list[float]()
     for index, layout in enumerate(transcription.layouts):
         which, linear = layout.held.get(None, []), linear_controls(transcription, index)
-        for segment, share in zip(layout.segments, np.diff(layout.mesh.knots), strict=True):
+        for segment, share, taut in zip(layout.segments, np.diff(layout.mesh.knots), layout.mesh._taut, strict=True):
             grid = segment.scheme.grid
             for place, i in enumerate(which):
                 columns = segment.controls[None][:, place]
@@ -89,6 +94,8 @@ def smoothed(program: Program, transcription: Transcription, price: float) -> Pr
                     continue
                 # Between known switches a control has no cause to be rough, however short the segment.
                 weights = [share] if not linear[i] else [0.1, 0.1] if layout.mesh._pins else [share, 0.01 * share]
+                if linear[i] and taut:  # the constraint sets the control, and any ripple only dodges its nodes
+                    weights += [0.03] * grid.degree
                 for degree, weight in zip(range(grid.degree, 1, -1), weights, strict=False):
                     modes.add(len(prices), columns, grid.to_legendre[degree])
                     prices.append(price * weight)

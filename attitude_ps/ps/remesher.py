@@ -8,7 +8,8 @@ import numpy as np
 
 from attitude_ps.arrays import Array
 from attitude_ps.ps.accuracy import Accuracy
-from attitude_ps.ps.arcs import Arcs, alive, find_arcs, knot_shares, regret
+from attitude_ps.ps.arcs import Arcs, alive, find_arcs, knot_shares, regret, taut
+from attitude_ps.ps.covectors import PhaseResult
 from attitude_ps.ps.junctions import find_junctions
 from attitude_ps.ps.mesh import Mesh
 from attitude_ps.ps.propagation import segment_errors
@@ -36,52 +37,60 @@ class Remesher:
         self.tolerance, self.degrees = tolerance, degrees
         self.dual_meshes = self.misses = self.stalls = 0
         self.least = np.inf  # error so far, of the meshes with pins
+        self.doubted = np.inf  # the cost with the pins that were last released
+        self.vindicated = False  # releasing them gained nothing
         self.release = False  # the next mesh must leave every control free
         self.pinned = False  # the last proposal did not
 
     def after(self, solution: Solution, accuracy: list[Accuracy], settled: bool) -> Proposal | None:
         """The next meshes, or None if the solution passes. One that is not yet `settled` had only estimated sizes."""
         results = solution._results
-        excess = [phase.primal / self.tolerance for phase in accuracy]
-        worst, note = max(part.max() for part in excess), "refined"
-        if any(result.layout.mesh._pins for result in results):
-            self.stalls += worst > max(1.0, self.least / 3)
-            self.least = min(self.least, worst)
-        losses = [regret(result) / (self.tolerance * solution._cost_size) for result in results]
-        if sum(loss.sum() for loss in losses) > max(1.0, 30 * worst):
-            self.misses, self.release = self.misses + 1, True
-            excess = [
-                np.maximum(part, 2.0 * (loss > 0.1 * loss.max())) for part, loss in zip(excess, losses, strict=True)
-            ]
+        excess = self._review_pins(solution, [phase.primal / self.tolerance for phase in accuracy])
         arcs = [self._arcs(solution, index) for index in range(len(results))]
-        changed = [
-            _sides(found) != _pinned_sides(result.layout.mesh) for found, result in zip(arcs, results, strict=True)
-        ]
+        changed = [_sides(found) != _pinned_sides(r.layout.mesh) for found, r in zip(arcs, results, strict=True)]
+        note = "refined"
         if any(changed):
             note = "knots at switches" if any(arcs) else "switches released"
-        dual = [phase.dual / (DUAL_SLACK * self.tolerance) for phase in accuracy]
-        if worst <= 1 and not any(changed) and not self.release:
-            if max(part.max() for part in dual) > 1 and self.dual_meshes < DUAL_MESHES:
+        elif _worst(excess) <= 1 and not self.release:
+            dual = [phase.dual / (DUAL_SLACK * self.tolerance) for phase in accuracy]
+            if _worst(dual) > 1 and self.dual_meshes < DUAL_MESHES:
                 self.dual_meshes += 1
                 excess, note = dual, "refined for the costates"
             elif settled:
-                excess, note = (
-                    [
-                        np.minimum(segment_errors(r), 1.0) * phase.relevance / (FLOWN_SLACK * self.tolerance)
-                        for r, phase in zip(results, accuracy, strict=True)
-                    ],
-                    "refined after propagation",
-                )
-                if max(part.max() for part in excess) <= 1:
+                excess, note = self._flown(results, accuracy), "refined after propagation"
+                if _worst(excess) <= 1:
                     return None
             else:
                 note = "rescaled"
-        meshes = [
-            self._mesh(solution, index, excess[index], accuracy[index].decay, arcs[index], changed[index])
-            for index in range(len(results))
-        ]
+        meshes = [self._mesh(solution, i, excess[i], accuracy[i].decay, arcs[i], changed[i]) for i in range(len(arcs))]
         self.release, self.pinned = False, any(arcs)
         return Proposal(meshes, note, self.pinned)
+
+    def _flown(self, results: list[PhaseResult], accuracy: list[Accuracy]) -> list[Array]:
+        return [
+            np.minimum(segment_errors(result), 1.0) * phase.relevance / (FLOWN_SLACK * self.tolerance)
+            for result, phase in zip(results, accuracy, strict=True)
+        ]
+
+    def _review_pins(self, solution: Solution, excess: list[Array]) -> list[Array]:
+        """Decide whether to release the pins. If so, the segments where they were wrong are marked for refinement."""
+        results, allowed, worst = solution._results, self.tolerance * solution._cost_size, _worst(excess)
+        if not any(result.layout.mesh._pins for result in results):
+            self.vindicated |= solution.cost > self.doubted - allowed
+            self.doubted = np.inf
+            if worst <= 1 and self.misses > 1 and not self.vindicated:  # good enough without them
+                self.misses = MAX_MISSES
+            return excess
+        self.stalls += worst > max(1.0, self.least / 3)
+        self.least = min(self.least, worst)
+        losses = [regret(result) / allowed for result in results]
+        if self.vindicated or sum(loss.sum() for loss in losses) <= max(1.0, 30 * worst):
+            return excess
+        self.misses, self.release = self.misses + 1, True
+        # With a state constraint active the switching function is not unique, so only the cost can tell.
+        if any(taut(result, knot_shares(result)[1:-1]).any() for result in results):
+            self.doubted = solution.cost
+        return [np.maximum(part, 2.0 * (loss > 0.1 * loss.max())) for part, loss in zip(excess, losses, strict=True)]
 
     def accepts(self, before: Solution, after: Solution, error: float) -> bool:
         """Pins that cost clearly more than the free controls did have missed an arc."""
@@ -121,7 +130,13 @@ class Remesher:
         draft.place(junctions[troubled.any(axis=1)], free=False)
         if self.stalls >= MAX_STALLS:
             draft.freeze(arcs)
-        return draft.mesh(arcs, old.stretch)
+        mesh = draft.mesh(arcs, old.stretch)
+        mesh._taut = taut(result, (mesh.knots[1:] + mesh.knots[:-1]) / 2) & bool(arcs)
+        return mesh
+
+
+def _worst(excess: list[Array]) -> float:
+    return max(float(part.max()) for part in excess)
 
 
 def _sides(arcs: dict[str, Arcs]) -> dict[str, tuple[int, ...]]:

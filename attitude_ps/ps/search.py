@@ -159,7 +159,9 @@ class Search:
         ]
         for start, adaptive, soft, label in tries[: 2 - self.soft_ends if pinned else 3]:
             task = with_barrier(self.task, adaptive, 150 if pinned else 500)
-            found = self._attempt(task, meshes, start, replace(tuning, soft_ends=soft, wide_controls=not adaptive), current.sizes, label)
+            found = self._attempt(
+                task, meshes, start, replace(tuning, soft_ends=soft, wide_controls=not adaptive), current.sizes, label
+            )
             if found:
                 self.soft_ends = self.soft_ends or (soft and not pinned)
                 return found

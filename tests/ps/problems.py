@@ -126,7 +126,7 @@ def infinite_horizon_in_milliseconds():
     return infinite_horizon(1e3)
 
 
-@optimum(9.140936, 3e-6)  # the published figure is of a finite mesh, and lies 2.4e-5 above the optimum
+@optimum(9.140936, 3e-6)  # with exact switches the time is 2.4e-5 shorter than the published one
 def robot_arm():
     """COPS 3.0."""
     problem, phase = single()
@@ -204,12 +204,18 @@ def station_momentum_dump():
 
 
 @optimum(-1.5252777)
-def orbit_raising():
+def orbit_raising(by_angle=True):
     """Bryson and Ho, with the optimum that YAPSS gives."""
     problem, phase = single(0, 3.32)
     r, vr, vt = phase.state("r", initial=1), phase.state("vr", initial=0, final=0), phase.state("vt", initial=1)
-    angle, push = phase.control("angle"), 0.1405 / (1 - 0.0749 * phase.time)
-    phase.dynamics({r: vr, vr: vt**2 / r - 1 / r**2 + push * ca.sin(angle), vt: push * ca.cos(angle) - vr * vt / r})
+    push = 0.1405 / (1 - 0.0749 * phase.time)
+    if by_angle:
+        angle = phase.control("angle")
+        out, along = ca.sin(angle), ca.cos(angle)
+    else:
+        out, along = (phase.control(name, lower=-1, upper=1) for name in ("out", "along"))
+        phase.path(out**2 + along**2, equals=1)
+    phase.dynamics({r: vr, vr: vt**2 / r - 1 / r**2 + push * out, vt: push * along - vr * vt / r})
     problem.constraint(phase.final(vt - 1 / ca.sqrt(r)), equals=0)
     problem.minimize(-phase.final(r))
     return named(locals())
@@ -312,7 +318,6 @@ def catalyst_mixing():
     return named(locals())
 
 
-@optimum(7.910147, 2e-6)
 def free_flying_robot():
     """Sakawa, in Betts (2010)."""
     problem, phase = single(0, 12)
@@ -426,3 +431,31 @@ def half_turn_with_a_redundant_end():
     phase.dynamics({w[i]: phase.control(f"u{i}", lower=-1, upper=1) for i in range(3)})
     problem.minimize(phase.end_time)
     return named(locals())
+
+
+@optimum(3.5)
+def jerk_limited_move():
+    """Seven arcs of half a second each, three of them along limits on states."""
+    problem, phase = single()
+    x, v = phase.state("x", initial=0, final=2), phase.state("v", initial=0, final=0, upper=1)
+    a, jerk = phase.state("a", initial=0, final=0, lower=-1, upper=1), phase.control("jerk", lower=-2, upper=2)
+    phase.dynamics({x: v, v: a, a: jerk})
+    problem.minimize(phase.end_time)
+    return named(locals())
+
+
+@optimum(2 * 2**0.25)
+def thrust_within_a_disc():
+    problem, phase = single()
+    thrusts = [phase.control(f"thrust {axis}") for axis in "xy"]
+    for axis, thrust in zip("xy", thrusts, strict=True):
+        rate = phase.state(f"{axis} rate", initial=0, final=0)
+        phase.dynamics({phase.state(axis, initial=0, final=1): rate, rate: thrust})
+    phase.path(thrusts[0] ** 2 + thrusts[1] ** 2, upper=1)
+    problem.minimize(phase.end_time)
+    return named(locals())
+
+
+@optimum(-1.5252777)
+def orbit_raising_by_a_unit_vector():
+    return orbit_raising(by_angle=False)

@@ -12,7 +12,13 @@ from attitude_ps import ps
 from tests.ps import problems
 from tests.ps.problems import OPTIMA
 
-SLOW = {"bioreactor", "free_flying_robot", "half_turn_with_a_redundant_end", "shuttle_reentry_with_heating"}
+SLOW = {
+    "bioreactor",
+    "round_a_disc",
+    "thrust_within_a_disc",
+    "half_turn_with_a_redundant_end",
+    "shuttle_reentry_with_heating",
+}
 
 
 @cache
@@ -26,7 +32,8 @@ def test_the_cost_is_the_known_one_and_the_necessary_conditions_hold(name):
     _, cost, within = OPTIMA[name]
     solution = solved(name)[1]
     assert solution.cost == pytest.approx(cost, rel=within, abs=0)
-    assert solution.optimality().worst < 1e-3
+    # Along its three state constraints, the jerk-limited move has no single costate.
+    assert solution.optimality().worst < (1e-2 if name == "jerk_limited_move" else 1e-3)
 
 
 def test_the_papers_examples_have_their_closed_forms():
@@ -105,6 +112,16 @@ def test_goddards_rocket_is_the_same_in_one_phase_and_in_three():
     assert one.costate("m", times) == pytest.approx(three.costate("m", times), rel=1e-3)
 
 
+@pytest.mark.slow
+def test_the_free_flying_robot_has_its_published_optimum_and_a_better_one():
+    problem = problems.free_flying_robot().problem
+    assert ps.solve(problem, guess=ps.Guess([0, 12])).cost == pytest.approx(7.910147, rel=1e-6)
+    best = ps.solve(problem)
+    assert best.cost < 7.910148
+    assert best.propagate().drift < 1e-5
+
+
+@pytest.mark.slow
 def test_an_angle_is_read_within_its_bounds():
     case, solution = solved("round_a_disc")
     headings = solution(case.heading, np.linspace(0, solution.cost, 500))
