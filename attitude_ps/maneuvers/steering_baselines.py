@@ -100,7 +100,7 @@ def _remark(figures: dict[str, Any], flown: Checkout) -> str:
         clauses.append(f"keeps a measure of {figures['least_measure']:.2g} or more")
     else:
         clauses.append(
-            "stalls near a singularity for {singular_for_s:.3g} s from {singular_from_s:.3g} s, holding "
+            "stalls near a singularity for {singular_for_s:.4g} s from {singular_from_s:.4g} s, holding "
             "{singular_momentum_nms:.4g} N·m·s".format(**figures)
         )
     if figures["exceeds"]:
@@ -110,5 +110,5 @@ def _remark(figures: dict[str, Any], flown: Checkout) -> str:
     else:
         outcome = f"arrives in {figures['duration_s']:.4g} s"
     if (saved := figures["time_saved_s"]) is not None:
-        outcome += f"; the plan saves {saved:.3g} s ({saved / figures['duration_s']:.1%})" if saved > 0 else ""
+        outcome += f"; the plan saves {saved:.4g} s ({saved / figures['duration_s']:.1%})" if saved > 0 else ""
     return f"It {', '.join(clauses)}, and {outcome}."
