@@ -15,6 +15,7 @@ from attitude_ps.arrays import Array, Expression
 from attitude_ps.spacecraft import rotations
 from attitude_ps.spacecraft.actuator import Actuator, Channel, Commands, Reach, Sketch
 from attitude_ps.spacecraft.limits import EndCondition, Limit, Motion, length_within
+from attitude_ps.spacecraft.orbits import Ephemeris
 from attitude_ps.spacecraft.tables import Positive, PositiveEach, ScenarioError, Table, Vectors, each
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class Thrusters(Table):
         return float(np.sum(impulses_nms / each(self.arm_m, 3)) / (self.specific_impulse_s * STANDARD_GRAVITY_M_S2))
 
 
-class Orbit(Table):
+class Orbit(Ephemeris):
     rate_rad_s: Positive
     aero_torque_nm: Vectors = ((0.0, 0.0, 0.0),)
 
