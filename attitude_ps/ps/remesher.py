@@ -88,7 +88,7 @@ class Remesher:
             return excess
         self.misses, self.release = self.misses + 1, True
         # With a state constraint active the switching function is not unique, so only the cost can tell.
-        if any(taut(result, knot_shares(result)[1:-1]).any() for result in results):
+        if worst <= 1 and any(taut(result, knot_shares(result)[1:-1]).any() for result in results):
             self.doubted = solution.cost
         return [np.maximum(part, 2.0 * (loss > 0.1 * loss.max())) for part, loss in zip(excess, losses, strict=True)]
 

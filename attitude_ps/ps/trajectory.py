@@ -172,7 +172,9 @@ class Trajectory:
         if side not in ("left", "right"):
             raise ProblemError(f"side is {side!r}. Use 'left' or 'right'.")
         times = np.asarray(time, float).ravel()
-        if len(phases) == 1 or not len(times):
+        if not len(times):
+            return shaped(read(phases[0], np.zeros(1, int), np.zeros(1))[:0], time)
+        if len(phases) == 1:
             return shaped(read(phases[0], *self._histories[phases[0]].locate(times, side)), time)
         phases = sorted(phases, key=lambda index: self._histories[index].span)
         starts = [self._histories[index].span[0] for index in phases]

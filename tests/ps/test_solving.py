@@ -24,6 +24,13 @@ def test_the_history_shows_the_error_falling_below_the_tolerance():
     assert len(str(fine.history).splitlines()) == len(seen) + 1
 
 
+def test_the_result_takes_the_shape_of_the_times():
+    case = problems.paper_e2()
+    solution, both = ps.solve(case.problem), ca.vertcat(case.x, case.v)
+    assert [np.shape(solution(case.x, t)) for t in (0.5, [], [0.5], np.zeros((2, 3)))] == [(), (0,), (1,), (2, 3)]
+    assert solution(both, [0.25, 0.5, 0.75]) == pytest.approx(np.array([[0.25, 1], [0.5, 1], [0.75, 1]]))
+
+
 def test_the_same_problem_gives_the_same_answer():
     assert ps.solve(problems.aly().problem).history == ps.solve(problems.aly().problem).history
 
