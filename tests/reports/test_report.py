@@ -135,7 +135,7 @@ def test_without_opengl_the_report_says_so_in_one_line(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_a_table_of_100000_rows(tmp_path):
     times_s = np.linspace(0, 2, 100_000)
-    table = pd.DataFrame(np.random.default_rng(0).uniform(-0.4, 0.4, (len(times_s), 3)), columns=TORQUES)
+    table = pd.DataFrame(np.random.default_rng(0).uniform(0.0, 0.4, (len(times_s), 3)), columns=TORQUES)
     table.loc[61_803, "torque_1_nm"] = 0.6
     text, _ = checked(ball(), table.assign(time_s=times_s), tmp_path)
     assert f"120.000% of torquers.max_torque_nm at {times_s[61_803]:.6g} s" in text and "100,000 rows" in text

@@ -64,5 +64,6 @@ def switching_functions(curves: OptimalityCurves, objective_per_s: float) -> Pic
         stack,
         f"{which} with its switching function ∂H/∂u, on scales common to all. A control belongs on its "
         "lower bound where that is positive and on its upper bound where it is negative. Where it is zero, the "
-        "control lies between its bounds or another limit governs.",
+        "control lies between its bounds or another limit governs. A control that is held over a segment answers to "
+        "the mean of the function there.",
     )
