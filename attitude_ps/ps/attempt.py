@@ -17,7 +17,7 @@ from attitude_ps.ps.mesh import Mesh
 from attitude_ps.ps.method import Method
 from attitude_ps.ps.problem import Problem
 from attitude_ps.ps.program import Iterate, Program
-from attitude_ps.ps.regularisation import give_leeway, smoothed, soften_ends, tied_controls
+from attitude_ps.ps.regularisation import drop_settled_rows, give_leeway, smoothed, soften_ends, tied_controls
 from attitude_ps.ps.solution import Solution
 from attitude_ps.ps.transcription import COST, Transcription
 
@@ -104,6 +104,7 @@ class Task:
 def _adjusted(program: Program, transcription: Transcription, tuning: Tuning, z: Array, gain: float) -> Program:
     if tuning.leeway:
         give_leeway(program, transcription, z, tuning.leeway)
+        drop_settled_rows(program, transcription)
         if tuning.soft_ends or _overdetermined(program):
             soften_ends(program, transcription, tuning.leeway / 3)
     for layout in transcription.layouts if tuning.unhurried else []:

@@ -44,6 +44,18 @@ def give_leeway(program: Program, transcription: Transcription, z: Array, leeway
                     bounds[columns[1:-1]] += way * leeway
 
 
+def drop_settled_rows(program: Program, transcription: Transcription) -> None:
+    """A path constraint on pinned controls alone is a constant. If it is met, it would only blur their multipliers."""
+    if not any(layout.mesh._pins for layout in transcription.layouts):
+        return
+    pattern, count = program.jacobian, len(program.row_lower)
+    moved = np.bincount(pattern.rows, (program.lower < program.upper)[pattern.columns], count + 1)[:count]
+    with np.errstate(all="ignore"):
+        values = program.rows(np.where(program.lower == program.upper, program.lower, 0.0))[:count]
+    settled = (moved == 0) & (program.row_lower < values) & (values < program.row_upper)
+    program.row_lower[settled], program.row_upper[settled] = values[settled] - 1e3, values[settled] + 1e3
+
+
 def tied_controls(transcription: Transcription) -> Array:
     """The unknowns of controls in a path equality. Bounds of ±1 on the parts of a unit vector cut its circle into
     quarters, between which an interior-point solver cannot pass."""

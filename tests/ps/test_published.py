@@ -129,6 +129,14 @@ def test_an_angle_is_read_within_its_bounds():
     assert np.abs(headings).min() == pytest.approx(5 * math.pi / 6, abs=1e-3)
 
 
+def test_a_limit_that_is_stated_twice_leaves_the_switching_function_clear():
+    case = problems.lander()
+    case.phase.path(case.u, upper=3)
+    solution = ps.solve(case.problem)
+    assert solution.cost == pytest.approx(2 * math.sqrt(17), rel=1e-6)
+    assert solution.optimality().worst < 1e-6
+
+
 def test_the_control_flies_in_another_integrator():
     solution = solved("rayleigh_with_bounded_control")[1]
 
