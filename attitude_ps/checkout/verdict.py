@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import casadi as ca
@@ -11,15 +11,19 @@ import pandas as pd
 
 from attitude_ps.arrays import Array
 from attitude_ps.checkout.commands import CommandTable
-from attitude_ps.checkout.flight import Flight, Integrator
+from attitude_ps.checkout.flight import MAX_STEPS, Flight, Integrator
+from attitude_ps.errors import InputError
 from attitude_ps.spacecraft.limits import Limit
+from attitude_ps.spacecraft.outlook import arriving, moving_cones
 from attitude_ps.spacecraft.physics import BODY_COLUMNS, Vehicle, end_conditions
 from attitude_ps.spacecraft.rotations import DEG
 from attitude_ps.spacecraft.scenario import Scenario
+from attitude_ps.spacecraft.sky import Sky
 from attitude_ps.spacecraft.tables import ScenarioError
 
 TRAJECTORY_ROWS = 1000
 SEARCHED_PEAKS = 12
+SKY_STEP_RAD = 0.25 * DEG  # the most that a cone may move between samples
 
 
 @dataclass(frozen=True)
@@ -57,9 +61,9 @@ class Checkout:
     table_faults: list[str]
     flight: Flight = field(repr=False)
 
-    @property
+    @cached_property
     def scenario(self) -> Scenario:
-        return self.flight.vehicle.scenario
+        return arriving(self.flight.vehicle.scenario, self.duration_s)
 
     @property
     def duration_s(self) -> float:
@@ -125,21 +129,22 @@ class Checker:
             cause = "a table cannot be flown from a free state. Use the planned_scenario.toml that came with it."
             raise ScenarioError(cause, "start")
         self.integrator = Integrator(self.vehicle)
-        self.conditions = end_conditions(scenario, self.vehicle.motion)
+        self.conditions = [] if scenario.end.track else end_conditions(scenario, self.vehicle.motion)
 
     def __call__(self, table: CommandTable) -> Checkout:
-        flight = self.integrator.fly(table)
+        flight = _in_step_with_the_sky(self.integrator.fly(table))
+        conditions = self.conditions or end_conditions(self.scenario, self.vehicle.motion, table.duration_s)
         times, states, commands, steps = flight.samples()
         limits = []
         for limit in self.vehicle.limits:
             peak = _peak(flight, limit, self.vehicle.shares(limit, times, states, commands), times, steps)
             limits.append(self._use(limit.name, limit.key, limit.figure, limit.unit, *peak))
-        errors = ca.vertcat(*(condition.error for condition in self.conditions))
+        errors = ca.vertcat(*(condition.error for condition in conditions))
         values = self.vehicle.evaluate(errors, times[-1:], states[-1:], commands[-1:])[0]
         peak_rate_deg_s = max(np.linalg.norm(states[:, 4:7], axis=1).max(), 1e-12) / DEG
         ends = [
             EndError(c.name, float(error), c.tolerance * (peak_rate_deg_s if c.name == "end rate" else 1), c.unit)
-            for c, error in zip(self.conditions, values, strict=True)
+            for c, error in zip(conditions, values, strict=True)
         ]
         return Checkout(limits + self._slope_use(table), ends, self._table_faults(table), flight)
 
@@ -168,7 +173,31 @@ class Checker:
         for column, size, values in zip(table.columns, self.vehicle.commands.sizes, table.values.T, strict=True):
             if not size and values.any():
                 faults.append(f"{column} drives a failed unit at {table.times_s[np.flatnonzero(values)[0]]:g} s")
+        if site := self.scenario.end.site:
+            below_deg = -Sky.of(self.scenario).elevation_deg(site, table.times_s[-1:])[0]
+            faults += [f"the end is {below_deg:.3g}° below the ground point's horizon"] * int(below_deg > 0)
         return faults
+
+
+def _in_step_with_the_sky(flight: Flight) -> Flight:
+    """The same flight in steps so short that no moving cone can pass unseen, however still the vehicle is."""
+    scenario = flight.vehicle.scenario
+    if not (moving_cones(scenario) and len(flight.rows)):
+        return flight
+    longest_s = SKY_STEP_RAD / Sky.of(scenario).fastest_rad_s
+    counts = np.ceil(np.diff(flight.table.times_s)[flight.rows] * flight.widths / longest_s)
+    if counts.sum() > MAX_STEPS:
+        days = MAX_STEPS * longest_s / 86_400 / 2
+        raise InputError(
+            f"The table is too long to check against the moving sky. Cut it into parts of {days:.0f} days."
+        )
+    if counts.max() == 1:
+        return flight
+    steps = np.repeat(np.arange(len(counts)), counts.astype(int))
+    shares = (np.arange(len(steps)) - (np.cumsum(counts) - counts)[steps]) / counts[steps]
+    states, widths = np.r_[flight.inside(steps, shares)[1], flight.states[-1:]], flight.widths[steps]
+    parts = flight.parts[steps] + shares * widths
+    return replace(flight, rows=flight.rows[steps], parts=parts, widths=widths / counts[steps], states=states)
 
 
 def _peak(flight: Flight, limit: Limit, shares: Array, times: Array, steps: Array) -> tuple[float, float]:
@@ -179,7 +208,9 @@ def _peak(flight: Flight, limit: Limit, shares: Array, times: Array, steps: Arra
     padded = np.pad(shares, 1, mode="edge")
     crests = np.flatnonzero((shares >= padded[:-2]) & (shares >= padded[2:]))
     promise = (2 * shares - np.minimum(padded[:-2], padded[2:]))[crests]
-    crests = crests[np.argsort(-promise, kind="stable")[:SEARCHED_PEAKS]]
+    # A moving cone comes round once an orbit, each time nearly as close as the last.
+    rivals = np.count_nonzero(promise > best[0] * (1 + 1e-6)) if limit.key.startswith("keep_") else 0
+    crests = crests[np.argsort(-promise, kind="stable")[: max(SEARCHED_PEAKS, rivals)]]
     near = np.unique(steps[np.clip(np.r_[crests - 1, crests], 0, len(steps) - 1)])
     centres, offsets = np.full(len(near), 0.5), np.linspace(-0.5, 0.5, 9)
     for _ in range(4):

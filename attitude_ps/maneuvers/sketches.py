@@ -87,7 +87,7 @@ def timing(scenario: Scenario, route: Route) -> Timing:
     # A lag delays a long slew, but sets the whole time of a short one.
     lag_s = min(3 * reach.lag_s, 5 * math.sqrt(reach.lag_s * 2 * ramp_s)) if reach.lag_s else 0.0
     duration = angle / rate + ramp_s + moving.sum() / acceleration + lag_s
-    if given := scenario.maneuver.duration_s:
+    if given := scenario.maneuver.duration_s or scenario.wait_s * (scenario.wait_s > duration):
         return Timing(given, 0.5, max(2 * angle / given, *moving), angle, reach.lag_s)
     return Timing(
         duration,
@@ -124,7 +124,8 @@ def routes(vehicle: Vehicle, count: int, rng: np.random.Generator) -> list[Route
     progress = np.linspace(0, 1, 33)
     paths = np.array([(scenario.start.attitude() * route.at(progress)).as_quat() for route in drawn])
     lengths = np.array([route.length_rad for route in drawn])
-    costs = lengths * (1 + 4 * _trespass(vehicle, paths))
+    times_s = progress * timing(scenario, Route.direct(short_turn(scenario))).duration_s
+    costs = lengths * (1 + 4 * _trespass(vehicle, paths, times_s))
     chosen: list[int] = []
     apart = np.full(len(drawn), np.inf)
     for _ in range(count):
@@ -144,11 +145,11 @@ def _random_route(scenario: Scenario, number: int, boldness: float, rng: np.rand
     return Route(turn, rng.normal(0.0, spread, (2, 3)) * [[1.0], [0.5]] * (1.0 if number else 0.1))
 
 
-def _trespass(vehicle: Vehicle, paths: Array) -> Array:
+def _trespass(vehicle: Vehicle, paths: Array, times_s: Array) -> Array:
     """How deeply each path of quaternions cuts into the cones: 0 for not at all, 1 for through a centre."""
     count = paths.shape[0] * paths.shape[1]
     states = np.c_[paths.reshape(count, 4), np.zeros((count, len(vehicle.start) - 4))]
-    at = np.zeros(count), states, np.zeros((count, len(vehicle.commands.channels)))
+    at = np.tile(times_s, len(paths)), states, np.zeros((count, len(vehicle.commands.channels)))
     depth = np.zeros(len(paths))
     for limit in vehicle.limits:
         if limit.key.startswith("keep_"):

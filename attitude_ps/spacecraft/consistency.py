@@ -27,7 +27,8 @@ def check_consistency(scenario: Scenario) -> None:
     _check_objective(vehicle)
     _check_margins(vehicle)
     _check_within_limits(vehicle, "start", vehicle.start[None])
-    _check_within_limits(vehicle, "end", _possible_ends(scenario))
+    if not scenario.end.track or (scenario.maneuver.duration_s and not scenario.end.points_only):
+        _check_within_limits(vehicle, "end", _possible_ends(scenario))
     end_conditions(scenario, vehicle.motion)
 
 

@@ -9,7 +9,11 @@ import numpy as np
 
 from attitude_ps.arrays import Array, Expression
 from attitude_ps.spacecraft.limits import EndCondition, Limit, Motion
-from attitude_ps.spacecraft.rotations import ARCSEC, DEG, quaternion_rate
+from attitude_ps.spacecraft.outlook import arriving
+from attitude_ps.spacecraft.rotations import ARCSEC, DEG, conjugate, product, quaternion_rate, to_body
+from attitude_ps.spacecraft.sky import Sky
+from attitude_ps.spacecraft.tables import each
+from attitude_ps.spacecraft.tracking import smooth_frame
 
 if TYPE_CHECKING:
     from attitude_ps.spacecraft.scenario import Scenario
@@ -20,18 +24,24 @@ BODY_COLUMNS = ["q_x", "q_y", "q_z", "q_w", "rate_x_deg_s", "rate_y_deg_s", "rat
 def path_limits(scenario: Scenario, motion: Motion) -> list[Limit]:
     """Every limit but the bounds on the commands."""
     cones = [
-        cone.limit(kind, number, motion)
+        cone.limit(kind, number, motion, scenario)
         for kind in ("keep_out", "keep_in")
         for number, cone in enumerate(getattr(scenario, kind), 1)
     ]
     return [*scenario.spacecraft.limits(motion), *scenario.actuator.limits(scenario, motion), *cones]
 
 
-def end_conditions(scenario: Scenario, motion: Motion) -> list[EndCondition]:
-    """Arrival, end rate, then the actuator's. The tolerance on the end rate is a share of the peak rate."""
+def end_conditions(scenario: Scenario, motion: Motion, arrival_s: float | None = None) -> list[EndCondition]:
+    """Arrival, end rate, then the actuator's. The tolerance on the end rate is a share of the peak rate.
+
+    An end that tracks is taken from the true ephemeris if the time of arrival is known, and else from a stand-in.
+    """
     actuator, tolerances = scenario.actuator, scenario.tolerances
-    angles, miss = scenario.end.miss(motion.attitude)
-    rate_error = motion.rate_rad_s - scenario.end.rate_rad_s
+    attitude, rate = _relative_motion(
+        scenario, motion, scenario.maneuver.duration_s if arrival_s is None else arrival_s
+    )
+    angles, miss = scenario.end.miss(attitude)
+    rate_error = rate - each(scenario.end.rate_deg_s, 3) * DEG
     arrival_arcsec = tolerances.arrival_arcsec or actuator.arrival_arcsec
     rate_share = (tolerances.end_rate_percent or actuator.end_rate_percent) / 100
     rate_residual = None if actuator.fixes_end_rate(scenario) else rate_error
@@ -42,6 +52,20 @@ def end_conditions(scenario: Scenario, motion: Motion) -> list[EndCondition]:
         ),
         *actuator.end_conditions(scenario, motion),
     ]
+
+
+def _relative_motion(scenario: Scenario, motion: Motion, arrival_s: float | None) -> tuple[Expression, Expression]:
+    """The attitude and the rate, relative to the frame that the end tracks."""
+    end = scenario.end
+    if not end.track:
+        return motion.attitude, motion.rate_rad_s
+    if arrival_s is None:
+        frame, turning = smooth_frame(Sky.of(scenario), end.site, scenario.outlook.horizon_s, end.frame, motion.time_s)
+    else:
+        true = arriving(scenario, arrival_s).end.frame
+        frame, turning = ca.DM(true.quaternion_xyzw), ca.DM(true.rate_rad_s)
+    attitude = product(conjugate(frame), motion.attitude)
+    return attitude, motion.rate_rad_s - to_body(attitude, turning)
 
 
 class Vehicle:

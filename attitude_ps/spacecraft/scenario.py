@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import copy
-import datetime
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import Field, InstanceOf, StrictStr, ValidationError, field_validator
+from pydantic import Field, InstanceOf, PrivateAttr, StrictStr, ValidationError, field_validator
 
 from attitude_ps.errors import did_you_mean
+from attitude_ps.spacecraft import almanac
 from attitude_ps.spacecraft.actuator import Actuator
 from attitude_ps.spacecraft.body import Body
 from attitude_ps.spacecraft.cmgs import Cmgs
@@ -18,8 +18,10 @@ from attitude_ps.spacecraft.consistency import check_consistency
 from attitude_ps.spacecraft.ends import ATTITUDE_KEYS, End
 from attitude_ps.spacecraft.equilibria import ends_at_equilibria, equilibrium_notices
 from attitude_ps.spacecraft.loop_settings import MAX_MODES, ClosedLoop, Dispersions, FlexibleMode, Sensors, check_loop
+from attitude_ps.spacecraft.orbits import Ephemeris
+from attitude_ps.spacecraft.outlook import Outlook, foresee, sky_notices, under_the_sky
 from attitude_ps.spacecraft.settings import Maneuver, Search, Tolerances
-from attitude_ps.spacecraft.station import Controller, MomentumStore, Orbit, Thrusters
+from attitude_ps.spacecraft.station import Controller, MomentumStore, Orbit, Thrusters, split_orbit
 from attitude_ps.spacecraft.tables import Number, ScenarioError, Table, first_fault
 from attitude_ps.spacecraft.torquers import Torquers
 from attitude_ps.spacecraft.wheels import Wheels
@@ -42,7 +44,7 @@ class Scenario(Table):
     momentum_store: MomentumStore | None = None
     custom_actuator: InstanceOf[Actuator] | None = Field(None, exclude=True)
     controller: Controller | None = None
-    orbit: Orbit | None = None
+    orbit: Orbit | None = None  # a station's alone; for where any spacecraft is, see `ephemeris`
     thrusters: Thrusters | None = None
     maneuver: Maneuver = Maneuver()
     start: End = End()
@@ -57,6 +59,9 @@ class Scenario(Table):
     sensors: Sensors = Sensors()
     dispersions: Dispersions = Dispersions()
 
+    _ephemeris: Ephemeris | None = PrivateAttr(None)
+    _outlook: Outlook | None = PrivateAttr(None)
+
     @field_validator("format_version")
     @classmethod
     def _known_version(cls, version: int) -> int:
@@ -68,22 +73,19 @@ class Scenario(Table):
     @classmethod
     def _utc(cls, epoch: Any) -> Any:
         """ISO text in UTC, from a TOML date or from text."""
-        if epoch is None:
-            return None
-        try:
-            moment = datetime.datetime.fromisoformat(str(epoch).removesuffix("UTC").strip())
-        except ValueError:
-            raise ValueError(f"{epoch!r:.40} is not a date. Write it as 2010-08-10T14:30:00Z.") from None
-        return (moment.replace(tzinfo=None) - (moment.utcoffset() or datetime.timedelta())).isoformat() + "Z"
+        return None if epoch is None else almanac.utc(epoch).isoformat() + "Z"
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> Scenario:
         """A checked scenario from nested dictionaries with the keys of the file."""
+        tables, ephemeris = split_orbit(tables)
         try:
             scenario = cls.model_validate(tables)
         except ValidationError as error:
             raise first_fault(error) from None
-        scenario = ends_at_equilibria(scenario)
+        scenario._ephemeris = ephemeris
+        scenario, outlook = under_the_sky(ends_at_equilibria(scenario))
+        scenario._outlook = outlook
         check_consistency(scenario)
         check_loop(scenario)
         return scenario
@@ -91,6 +93,8 @@ class Scenario(Table):
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, in the units of the file format."""
         tables = self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        if self._ephemeris:
+            tables["orbit"] = self._ephemeris.model_dump(mode="json", exclude_unset=True, exclude_none=True)
         return tables | ({"custom_actuator": self.custom_actuator} if self.custom_actuator else {})
 
     def changed(self, changes: Mapping[str, Any]) -> Scenario:
@@ -111,6 +115,20 @@ class Scenario(Table):
             raise ScenarioError(f"{found}. Give one of [torquers], [wheels], [cmgs] and [momentum_store].", *given[1:2])
         return getattr(self, given[0])
 
+    @property
+    def ephemeris(self) -> Ephemeris | None:
+        """The TLE or the elements of [orbit], if it has them."""
+        return self.orbit if self.orbit and self.orbit.locates else self._ephemeris
+
+    @property
+    def outlook(self) -> Outlook:
+        return self._outlook or foresee(self)
+
+    @property
+    def wait_s(self) -> float:
+        """About how long the moving cones keep the end out of reach, if that is longer than the turn takes."""
+        return self._outlook.wait_s if self._outlook else 0.0
+
     def with_actuator(self, actuator: Actuator) -> Scenario:
         """An unchecked copy with another actuator of the same kind."""
         return self.model_copy(update={name: actuator for name in ACTUATOR_TABLES if getattr(self, name) is not None})
@@ -122,7 +140,7 @@ class Scenario(Table):
     @property
     def notices(self) -> list[str]:
         """What was adjusted on reading."""
-        return self.start.notices("start") + self.end.notices("end") + equilibrium_notices(self)
+        return self.start.notices("start") + self.end.notices("end") + equilibrium_notices(self) + sky_notices(self)
 
     def allowed_share(self, key: str) -> float:
         """The share of a limit that is left after its margin."""

@@ -39,8 +39,7 @@ class Sky:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Sky:
-        orbit = scenario.orbit if scenario.orbit and scenario.orbit.locates else None
-        return cls(almanac.utc(scenario.epoch), orbit, scenario.momentum_store is not None)
+        return cls(almanac.utc(scenario.epoch), scenario.ephemeris, scenario.momentum_store is not None)
 
     @property
     def fastest_rad_s(self) -> float:

@@ -5,18 +5,19 @@ Attitudes and rates are relative to LVLH: z to nadir, y against the orbit normal
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import casadi as ca
 import numpy as np
-from pydantic import model_validator
+from pydantic import ValidationError, model_validator
 
 from attitude_ps.arrays import Array, Expression
 from attitude_ps.spacecraft import rotations
 from attitude_ps.spacecraft.actuator import Actuator, Channel, Commands, Reach, Sketch
 from attitude_ps.spacecraft.limits import EndCondition, Limit, Motion, length_within
 from attitude_ps.spacecraft.orbits import Ephemeris
-from attitude_ps.spacecraft.tables import Positive, PositiveEach, ScenarioError, Table, Vectors, each
+from attitude_ps.spacecraft.tables import Positive, PositiveEach, ScenarioError, Table, Vectors, each, first_fault
 
 if TYPE_CHECKING:
     from attitude_ps.spacecraft.scenario import Scenario
@@ -62,6 +63,23 @@ class Orbit(Ephemeris):
     def aerodynamic_nm(self, time_s: Expression) -> Expression:
         constant, *harmonics = (ca.DM(row) for row in self.aero_torque_nm)
         return constant + sum(row * ca.sin(k * self.rate_rad_s * time_s) for k, row in enumerate(harmonics, 1))
+
+
+def split_orbit(tables: Mapping[str, Any]) -> tuple[Mapping[str, Any], Ephemeris | None]:
+    """Takes out an [orbit] that only says where the spacecraft is, and so changes neither the frame nor the torques."""
+    if not isinstance(tables, Mapping) or tables.get("momentum_store") or not isinstance(tables.get("orbit"), Mapping):
+        return tables, None
+    if any(key in Orbit.spellings() and key not in Ephemeris.spellings() for key in tables["orbit"]):
+        cause = "the orbit's rate and torques act on a [momentum_store] alone"
+        raise ScenarioError(f"{cause}. Remove them, and give a tle or elements if you need an orbit.", "orbit")
+    try:
+        ephemeris = Ephemeris.model_validate(tables["orbit"])
+    except ValidationError as error:
+        fault = first_fault(error)
+        raise ScenarioError(fault.cause, "orbit", *fault.place) from None
+    if not ephemeris.locates:
+        raise ScenarioError("this does not say where the spacecraft is. Give a tle or elements.", "orbit")
+    return {name: table for name, table in tables.items() if name != "orbit"}, ephemeris
 
 
 def _orbit(scenario: Scenario) -> Orbit:
