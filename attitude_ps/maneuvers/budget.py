@@ -24,9 +24,13 @@ _SOLVERS = {
     "final": ps.Riccati(
         1e-5, 200, options={"constr_viol_tol": 1e-9, "mu_init": 1e-6, "bound_push": 1e-5}, rescue=False, settle_after=40
     ),
-    # When the others have failed: further from the bounds, for longer, and with Ipopt behind it.
+    # When the others have failed: further from the bounds, and for longer.
     "patient": ps.Riccati(
-        1e-6, 500, options={"constr_viol_tol": 1e-9, "mu_init": 1e-3, "bound_push": 1e-3}, settle_after=300
+        1e-6,
+        300,
+        options={"constr_viol_tol": 1e-9, "mu_init": 1e-3, "bound_push": 1e-3},
+        rescue=False,
+        settle_after=200,
     ),
 }
 
@@ -38,6 +42,7 @@ class Budget:
         self.settings, self.progress = settings, progress
         self.deadline = time.monotonic() + settings.time_budget_s
         self.obstacle = ""  # the latest reason why a candidate was dropped
+        self.rescues = 0  # how many more failed solves Ipopt may take over; each costs tens of the others
 
     def say(self, stage: str) -> None:
         log.debug(stage)
@@ -53,23 +58,47 @@ class Budget:
         values: Mapping[Expression, float] | None = None,
     ) -> ps.Solution | None:
         """A solution, or None if the solver finds none."""
-        started, cpu = time.monotonic(), time.thread_time()
-        if started > self.deadline:
-            raise PlanningError(
-                f"No plan was verified within the time budget of {self.settings.time_budget_s:g} s. "
-                "Raise solver.time_budget_s, or lower solver.starts."
-            )
         solver = _SOLVERS[accuracy]
-        solver = replace(solver, max_iterations=self.settings.max_iterations or solver.max_iterations)
-        left = self.deadline - started
+        most = self.settings.max_iterations or solver.max_iterations
+        found = self._run(slew, guess, mesh, values, replace(solver, max_iterations=most))
+        if found is None and self.rescues > 0 and accuracy == "patient":
+            self.rescues -= 1
+            found = self._run(slew, guess, mesh, values, ps.Ipopt(1e-7, min(most, 150), options=solver.options))
+        return found
+
+    def _run(
+        self,
+        slew: Slew,
+        guess: ps.Guess | ps.Solution,
+        mesh: ps.Mesh,
+        values: Mapping[Expression, float] | None,
+        solver: ps.Ipopt,
+    ) -> ps.Solution | None:
+        cpu = time.thread_time()
         try:
             found = ps.solve(
-                slew.problem, guess=guess, mesh=mesh, refine=False, values=values, solver=solver, time_budget_s=left
+                slew.problem,
+                guess=guess,
+                mesh=mesh,
+                refine=False,
+                values=values,
+                solver=solver,
+                time_budget_s=self._left_s(),
             )
         except ps.SolveError as error:
+            self._left_s()
             self.obstacle = str(error).split(".")[0].removeprefix("No solution: ")
             log.debug("  %s on %s, in %.2f s", self.obstacle, mesh, time.thread_time() - cpu)
-            return self.solve(slew, guess, mesh, accuracy) if time.monotonic() > self.deadline else None
+            return None
         cost, seconds = found.cost * slew.objective_size, time.thread_time() - cpu
         log.debug("  %.7g on %s, in %d iterations and %.2f s", cost, mesh, found.iterations, seconds)
         return found
+
+    def _left_s(self) -> float:
+        """The clock can only end the planning, never steer it, so the same input gives the same plan."""
+        if (left_s := self.deadline - time.monotonic()) > 0:
+            return left_s
+        raise PlanningError(
+            f"No plan was verified within the time budget of {self.settings.time_budget_s:g} s. "
+            "Raise solver.time_budget_s, or lower solver.starts."
+        )

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from attitude_ps.errors import PlanningError
 from attitude_ps.maneuvers.budget import Budget
 from attitude_ps.maneuvers.posing import Slew, Variant
-from attitude_ps.maneuvers.search import Candidate, search
+from attitude_ps.maneuvers.refinement import add_lags, place_switches, refine
+from attitude_ps.maneuvers.search import Candidate, search, simplified
 from attitude_ps.maneuvers.sketches import Route
 from attitude_ps.spacecraft.scenario import Scenario
 
@@ -16,10 +15,13 @@ STARTS = 4
 
 def least_violation(scenario: Scenario, routes: list[Route], budget: Budget) -> Candidate | None:
     """The maneuver that needs the limits to give way least."""
-    slew = Slew(scenario.with_actuator(scenario.actuator.simplified()), Variant("constant", elastic=True))
-    rng = np.random.default_rng(scenario.solver.seed)
-    found = search(slew, routes[:STARTS], rng, budget, "looking for the limit in the way", segments=16)
-    return found[0] if found else None
+    slew = Slew(scenario, Variant(elastic=True))
+    found = search(simplified(slew, "constant"), routes[:STARTS], budget, "looking for the limit in the way", 1.6)
+    if not found:
+        return None
+    placed = place_switches(simplified(slew, "linear"), found[0], budget)
+    whole = placed and add_lags(slew, placed, budget)
+    return refine(whole, budget, rounds=1) if whole else placed or found[0]
 
 
 def limits_in_the_way(candidate: Candidate) -> list[str]:
@@ -33,7 +35,7 @@ def limits_in_the_way(candidate: Candidate) -> list[str]:
     for key in sorted((key for key in needs if needs[key] > 1 + 1e-3), key=lambda key: -needs[key]):
         limit = limits[key]
         figure = limit.figure / needs[key] if limit.floor else limit.figure * needs[key]
-        sentences.append(f"the {limit.name} ({key} is {limit.figure:g}, and would have to be about {figure:.3g})")
+        sentences.append(f"the {limit.name} ({key} is {limit.figure:g}, and would have to be about {figure:.4g})")
     return sentences
 
 

@@ -15,6 +15,7 @@ from attitude_ps.maneuvers.posing import Slew, Variant
 from attitude_ps.maneuvers.refinement import add_lags, place_switches, refine
 from attitude_ps.maneuvers.search import Candidate, search, simplified
 from attitude_ps.maneuvers.sketches import Route, axis_of, long_turn, short_turn
+from attitude_ps.spacecraft.consistency import limits_reached_at_the_ends
 from attitude_ps.spacecraft.rotations import DEG
 from attitude_ps.spacecraft.scenario import Scenario
 
@@ -64,10 +65,10 @@ def _slew(scenario: Scenario, turn_rad: Array, budget: Budget, label: str) -> Ei
     for end in (scenario.start, scenario.end):
         if np.linalg.norm(np.cross(end.rate_rad_s, axis)) > 1e-6 * np.linalg.norm(end.rate_rad_s):
             return None
-    slew = Slew(scenario.model_copy(update={"keep_out": (), "keep_in": ()}), Variant(along_rad=turn_rad))
+    variant = Variant(along_rad=turn_rad, touched=limits_reached_at_the_ends(scenario))
+    slew = Slew(scenario.model_copy(update={"keep_out": (), "keep_in": ()}), variant)
     starts = [Route.direct(turn_rad)] * max(scenario.actuator.starts // 8, 1)
-    rng = np.random.default_rng(scenario.solver.seed)
-    for rough in search(simplified(slew, "constant"), starts, rng, budget, label)[:2]:
+    for rough in search(simplified(slew, "constant"), starts, budget, label)[:2]:
         candidate = place_switches(simplified(slew, "linear"), rough, budget)
         candidate = candidate and add_lags(slew, candidate, budget)
         candidate = candidate and refine(candidate, budget, rounds=1)

@@ -18,14 +18,20 @@ from attitude_ps.maneuvers.plan import Plan
 from attitude_ps.maneuvers.posing import Slew, Variant
 from attitude_ps.maneuvers.refinement import add_lags, place_switches, refine
 from attitude_ps.maneuvers.search import Candidate, distinct, search, simplified
-from attitude_ps.maneuvers.sketches import routes
+from attitude_ps.maneuvers.sketches import Route, routes
 from attitude_ps.ps.ipopt import one_blas_thread
+from attitude_ps.ps.native.threads import in_parallel
+from attitude_ps.spacecraft.consistency import limits_reached_at_the_ends
 from attitude_ps.spacecraft.physics import Vehicle
 from attitude_ps.spacecraft.scenario import Scenario
 
 FINALISTS = 3
-CONTENDS = 0.02  # a candidate this much worse than the best on the coarse mesh may still win
-ATTEMPTS = 3
+CONTENDS = 0.05  # a candidate this much worse than the best on the coarse mesh may still win
+ATTEMPTS = 2
+RESCUES = 3
+EQUAL = 1e-4  # plans that differ by less are not worth telling apart
+
+Result = tuple[Checkout, Candidate]
 
 
 def plan(scenario: Scenario, *, baselines: bool = True, progress: Progress | None = None) -> Plan:
@@ -42,12 +48,13 @@ def plan(scenario: Scenario, *, baselines: bool = True, progress: Progress | Non
     if idle := _already_there(scenario):
         return Plan(idle, None, None, [*scenario.notices, "The start meets the goal."], time.process_time() - started)
     with one_blas_thread():
-        slew = Slew(scenario, Variant())
-        rough = _search(slew, budget)
+        slew = Slew(scenario, Variant(touched=limits_reached_at_the_ends(scenario)))
+        tried = _routes(scenario)
+        rough = search(simplified(slew, "constant"), tried, budget, "searching")
         turns = eigenaxis.fastest(scenario, budget) if baselines else []
         allowed = [turn for turn in turns if not turn.crosses]
         fastest = min(allowed, key=lambda turn: objective_value(turn.checkout), default=None)
-        checkout, optimum = _best(slew, rough, fastest, budget)
+        checkout, optimum = _best(slew, rough, fastest, budget) or _last_resort(slew, tried, budget)
         heritage = fastest and eigenaxis.heritage(scenario, fastest, budget)
     notices = scenario.notices + (_remarks(scenario, turns, fastest) if baselines else [])
     return Plan(checkout, fastest, heritage, notices, time.process_time() - started, optimum)
@@ -71,59 +78,61 @@ def _already_there(scenario: Scenario) -> Checkout | None:
     return flown if flown.verified else None
 
 
-def _search(slew: Slew, budget: Budget) -> list[Candidate]:
-    """Coarse candidates, best first. Where there is none, find out why."""
-    scenario, rough = slew.scenario, simplified(slew, "constant")
-    rng = np.random.default_rng(scenario.solver.seed)
+def _routes(scenario: Scenario) -> list[Route]:
     starts = scenario.solver.starts or scenario.actuator.starts * (2 if scenario.keep_out or scenario.keep_in else 1)
-    tried = routes(Vehicle(rough.scenario), starts, rng)
-    if found := search(rough, tried, rng, budget, "searching"):
-        return found
-    obstacle = budget.obstacle
-    nearest = diagnosis.least_violation(scenario, tried, budget)
-    in_the_way = diagnosis.limits_in_the_way(nearest) if nearest else []
-    # The coarse mesh alone may be what rules the maneuver out.
-    if nearest and (finer := place_switches(rough, nearest, budget)):
-        return [finer]
-    if in_the_way:
-        raise diagnosis.refusal(scenario, in_the_way)
-    if found := search(rough, tried, rng, budget, "searching on a finer mesh", segments=30):
-        return found
-    raise diagnosis.failure(scenario, obstacle)
+    return routes(Vehicle(scenario), starts, np.random.default_rng(scenario.solver.seed))
 
 
-def _best(slew: Slew, rough: list[Candidate], baseline: Eigenaxis | None, budget: Budget) -> tuple[Checkout, Candidate]:
-    scenario, result = slew.scenario, None
+def _best(slew: Slew, rough: list[Candidate], baseline: Eigenaxis | None, budget: Budget) -> Result | None:
+    """The best candidate that can be verified, and never one worse than the eigenaxis slew."""
+    result = None
     for _ in range(ATTEMPTS):
         if not rough or result:
             break
-        contenders = [c for c in rough[: max(FINALISTS, len(rough) // 4)] if c.cost <= rough[0].cost * (1 + CONTENDS)]
+        contenders = [c for c in rough[: max(FINALISTS, len(rough) // 3)] if c.cost <= rough[0].cost * (1 + CONTENDS)]
         rough = rough[len(contenders) :]
         result = _finish(slew, contenders, budget)
     if baseline and (result is None or objective_value(result[0]) > objective_value(baseline.checkout)):
-        options = [result, _finish(slew, [baseline._candidate], budget), (baseline.checkout, baseline._candidate)]
-        result = min(filter(None, options), key=lambda option: objective_value(option[0]), default=None)
-    if result is None:
-        raise diagnosis.failure(scenario, budget.obstacle)
+        options = [result, (baseline.checkout, baseline._candidate)]
+        if result is None or objective_value(result[0]) > objective_value(baseline.checkout) * (1 + EQUAL):
+            options.append(_finish(slew, [baseline._candidate], budget))
+        result = min(filter(None, options), key=lambda option: objective_value(option[0]))
     return result
 
 
-def _finish(slew: Slew, contenders: list[Candidate], budget: Budget) -> tuple[Checkout, Candidate] | None:
-    finalists, simple = [], simplified(slew, "linear")
-    for number, contender in enumerate(contenders, 1):
-        budget.say(f"placing the switches: candidate {number} of {len(contenders)}")
-        finalists.append(place_switches(simple, contender, budget))
-    for finalist in distinct([finalist for finalist in finalists if finalist]):
-        budget.say("refining the mesh")
-        if (whole := add_lags(slew, finalist, budget)) is None:
-            continue
-        optimum = refine(whole, budget)
-        if in_the_way := diagnosis.limits_in_the_way(optimum):
-            raise diagnosis.refusal(slew.scenario, in_the_way)
-        budget.say("flying the commands")
-        if checkout := Finisher(optimum, budget).run():
-            return checkout, optimum
+def _last_resort(slew: Slew, tried: list[Route], budget: Budget) -> Result:
+    """Name the limit in the way. If there is none, try again on a finer mesh with Ipopt's help."""
+    obstacle = budget.obstacle
+    nearest = diagnosis.least_violation(slew.scenario, tried, budget)
+    if nearest and (in_the_way := diagnosis.limits_in_the_way(nearest)):
+        raise diagnosis.refusal(slew.scenario, in_the_way)
+    budget.rescues = RESCUES
+    if nearest and (within := place_switches(slew, nearest, budget)) and (result := _verify(within, budget)):
+        return result
+    rough = search(simplified(slew, "constant"), tried, budget, "searching on a finer mesh", fineness=3)
+    if result := _best(slew, rough, None, budget):
+        return result
+    raise diagnosis.failure(slew.scenario, obstacle)
+
+
+def _finish(slew: Slew, contenders: list[Candidate], budget: Budget) -> Result | None:
+    simple = simplified(slew, "linear")
+    budget.say("placing the switches")
+    finalists = in_parallel(lambda contender: place_switches(simple, contender, budget), contenders)
+    for finalist in distinct([finalist for finalist in finalists if finalist])[:ATTEMPTS]:
+        if (whole := add_lags(slew, finalist, budget)) and (result := _verify(whole, budget)):
+            return result
     return None
+
+
+def _verify(candidate: Candidate, budget: Budget) -> Result | None:
+    budget.say("refining the mesh")
+    optimum = refine(candidate, budget)
+    if in_the_way := diagnosis.limits_in_the_way(optimum):
+        raise diagnosis.refusal(optimum.slew.scenario, in_the_way)
+    budget.say("flying the commands")
+    checkout = Finisher(optimum, budget).run()
+    return (checkout, optimum) if checkout else None
 
 
 def _remarks(scenario: Scenario, turns: list[Eigenaxis], fastest: Eigenaxis | None) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from attitude_ps import ps
 from attitude_ps.arrays import Array, Expression
-from attitude_ps.maneuvers.sketches import Route, Timing, short_turn, sketch, timing
+from attitude_ps.maneuvers.sketches import Route, Timing, axis_of, short_turn, sketch, timing
 from attitude_ps.maneuvers.steering import AttitudeSteering, Hold, RampSteering, Steering, continuous
 from attitude_ps.spacecraft import physics, rotations
 from attitude_ps.spacecraft.actuator import Sketch
@@ -28,6 +28,7 @@ STRETCH = (0.0, 2.0)  # of a segment in one solve, so that none grows too long f
 # The share of its rate by which an eigenaxis slew may stray from its axis. Steps in the commands need more room.
 CORRIDOR = {"linear": 3e-4, "constant": 1e-2}
 ELASTIC_HEADROOM = 1e4
+LEEWAY = 0.4
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Variant:
     hold: Hold = "linear"
     along_rad: Array | None = None  # keeps to the eigenaxis of this turn
     elastic: bool = False  # lets every limit give way, as little as possible
+    touched: frozenset[str] = frozenset()  # the names of limits on which an end lies
 
 
 class Slew:
@@ -58,7 +60,7 @@ class Slew:
         for limit in self.limits:
             self._bound(limit)
         if variant.along_rad is not None:
-            self._keep_to(variant.along_rad)
+            self._keep_to(axis_of(scenario, variant.along_rad))
         self._aim()
         self.least_duration = self.problem.parameter("least duration", value=0.0, scale=self.pace.duration_s)
         if not scenario.maneuver.duration_s:
@@ -104,7 +106,9 @@ class Slew:
         return covers
 
     def _bound(self, limit: Limit) -> None:
-        lower, upper = limit.bounds_at(self.scenario.allowed_share(limit.key))
+        # An end may lie right on a limit, and the solver needs room there. This is within the tolerance.
+        leeway = LEEWAY * self.scenario.tolerances.limit_percent / 100 * (limit.name in self.variant.touched)
+        lower, upper = limit.bounds_at(self.scenario.allowed_share(limit.key) * (1 + leeway))
         value, path = limit.smooth, partial(self.phase.path, name=limit.name, scale=limit.size, between_nodes=True)
         if limit.summed:
             value, lower = ca.sum1(self._magnitudes(value, limit.name)), -math.inf
@@ -121,8 +125,8 @@ class Slew:
         self.gains[limit.name] = gain
         self.bounded.append((limit, path(value * gain, lower=lower, upper=upper)))
 
-    def _keep_to(self, turn_rad: Array) -> None:
-        stray = ca.DM(rotations.across(turn_rad)) @ self.motion.rate_rad_s / self.pace.rate_rad_s
+    def _keep_to(self, axis: Array) -> None:
+        stray = ca.DM(rotations.across(axis)) @ self.motion.rate_rad_s / self.pace.rate_rad_s
         width = CORRIDOR[self.variant.hold]
         self.phase.path(stray, lower=-width, upper=width, scale=30 * width, between_nodes=True)
 

@@ -30,7 +30,7 @@ def _solve(
 def place_switches(slew: Slew, rough: Candidate, budget: Budget) -> Candidate | None:
     """A candidate of the search, solved again with free knots. `slew` has the simplified actuator."""
     knots = used_knots(rough)
-    return _solve(slew, rough.solution, knots, budget) or _solve(slew, rough.solution, knots, budget, "fresh")
+    return _solve(slew, rough.solution, knots, budget) or _solve(slew, rough.solution, knots, budget, "patient")
 
 
 def add_lags(slew: Slew, simple: Candidate, budget: Budget) -> Candidate | None:

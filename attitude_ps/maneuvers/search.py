@@ -15,7 +15,6 @@ from attitude_ps.maneuvers.steering import Hold
 from attitude_ps.ps.native.threads import in_parallel
 from attitude_ps.spacecraft.scenario import Scenario
 
-SEGMENTS = 10
 DEGREE = 2
 SHORT_IN_LAGS = 10
 ALIKE = 0.02  # paths nearer than this share of the turn are one optimum
@@ -55,21 +54,20 @@ def first_mesh(scenario: Scenario, pace: Timing, segments: int) -> ps.Mesh:
     return ps.Mesh(np.r_[0, np.linspace(ramp, 1 - ramp, segments - 1), 1], degree, free=free, stretch=(0.1, 10.0))
 
 
-def search(
-    slew: Slew, routes: list[Route], rng: np.random.Generator, budget: Budget, label: str, segments: int = SEGMENTS
-) -> list[Candidate]:
+def search(slew: Slew, routes: list[Route], budget: Budget, label: str, fineness: float = 1) -> list[Candidate]:
     """The distinct optima that these routes lead to, best first."""
     scenario = slew.scenario
+    segments = round(fineness * scenario.actuator.segments)
 
-    def start(numbered: tuple[int, np.random.Generator]) -> ps.Solution | None:
-        number, own_rng = numbered
+    def start(number: int) -> ps.Solution | None:
         budget.say(f"{label}: start {number + 1} of {len(routes)}")
         pace = timing(scenario, routes[number])
         path = sketch(scenario, routes[number], pace)
-        guess = slew.guess(path, *scenario.actuator.follow(scenario, path, own_rng if number else None))
+        rng = np.random.default_rng([scenario.solver.seed, number]) if number else None
+        guess = slew.guess(path, *scenario.actuator.follow(scenario, path, rng))
         return budget.solve(slew, guess, first_mesh(scenario, pace, segments), "rough")
 
-    solutions = in_parallel(start, list(enumerate(rng.spawn(len(routes)))))
+    solutions = in_parallel(start, range(len(routes)))
     return distinct([Candidate(slew, solution) for solution in solutions if solution])
 
 

@@ -80,6 +80,7 @@ class Actuator(Table):
     arrival_arcsec: ClassVar[float] = 1.0
     end_rate_percent: ClassVar[float] = 1e-3
     starts: ClassVar[int] = 8  # how many guesses it usually takes to find the best optimum
+    segments: ClassVar[int] = 10  # and how coarse a mesh still tells the optima apart
 
     @abstractmethod
     def commands(self) -> Commands: ...

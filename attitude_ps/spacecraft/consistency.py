@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import casadi as ca
@@ -26,9 +27,8 @@ def check_consistency(scenario: Scenario) -> None:
     vehicle = Vehicle(scenario)
     _check_objective(vehicle)
     _check_margins(vehicle)
-    _check_within_limits(vehicle, "start", vehicle.start[None])
-    if not scenario.end.track or (scenario.maneuver.duration_s and not scenario.end.points_only):
-        _check_within_limits(vehicle, "end", _possible_ends(scenario))
+    for table, states in _known_ends(vehicle):
+        _check_within_limits(vehicle, table, states)
     end_conditions(scenario, vehicle.motion)
 
 
@@ -76,20 +76,43 @@ def _possible_ends(scenario: Scenario) -> Array:
     return np.c_[quaternions, np.tile(rest, (len(quaternions), 1))]
 
 
-def _check_within_limits(vehicle: Vehicle, table: str, states: Array) -> None:
-    """At least one of the states must be within every limit that the commands cannot change."""
-    scenario, count = vehicle.scenario, len(states)
-    commands, possible = np.zeros((count, len(vehicle.commands.channels))), np.ones(count, bool)
-    free = ca.vertcat(vehicle.motion.commands, vehicle.inputs[1][np.flatnonzero(np.isnan(states[0])).tolist(), 0])
+def _shares_at(vehicle: Vehicle, table: str, states: Array) -> Iterator[tuple[Limit, Array]]:
+    """The use of each limit that these states settle, whatever the commands."""
+    count = len(states)
+    commands = np.zeros((count, len(vehicle.commands.channels)))
+    free = [vehicle.motion.commands, vehicle.inputs[1][np.flatnonzero(np.isnan(states[0])).tolist(), 0]]
+    free += [vehicle.motion.time_s] * (table == "end")
     for limit in vehicle.limits:
-        if ca.depends_on(limit.smooth, ca.vertcat(free, vehicle.motion.time_s if table == "end" else ca.SX(0, 1))):
-            continue
-        shares = vehicle.shares(limit, np.zeros(count), np.nan_to_num(states), commands)
-        allowed = scenario.allowed_share(limit.key)
+        if not ca.depends_on(limit.smooth, ca.vertcat(*free)):
+            yield limit, vehicle.shares(limit, np.zeros(count), np.nan_to_num(states), commands)
+
+
+def _check_within_limits(vehicle: Vehicle, table: str, states: Array) -> None:
+    """At least one of the states must be within every limit."""
+    possible = np.ones(len(states), bool)
+    for limit, shares in _shares_at(vehicle, table, states):
+        allowed = vehicle.scenario.allowed_share(limit.key)
         least = shares[possible].min()
         possible &= shares <= allowed * (1 + 1e-9)
         if not possible.any():
             raise ScenarioError(_beyond(table, limit, least, allowed), table)
+
+
+def limits_reached_at_the_ends(scenario: Scenario) -> frozenset[str]:
+    vehicle = Vehicle(scenario)
+    return frozenset(
+        limit.name
+        for table, states in _known_ends(vehicle)
+        for limit, shares in _shares_at(vehicle, table, states)
+        if shares.min() > scenario.allowed_share(limit.key) * (1 - 1e-5)
+    )
+
+
+def _known_ends(vehicle: Vehicle) -> Iterator[tuple[str, Array]]:
+    scenario = vehicle.scenario
+    yield "start", vehicle.start[None]
+    if not scenario.end.track or (scenario.maneuver.duration_s and not scenario.end.points_only):
+        yield "end", _possible_ends(scenario)
 
 
 def _beyond(table: str, limit: Limit, share: float, allowed: float) -> str:

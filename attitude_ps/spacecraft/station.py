@@ -106,6 +106,7 @@ class MomentumStore(Actuator):
     arrival_arcsec: ClassVar[float] = 36.0
     end_rate_percent: ClassVar[float] = 0.1
     starts: ClassVar[int] = 16
+    segments: ClassVar[int] = 24
 
     def check(self, scenario: Scenario) -> None:
         _orbit(scenario), _controller(scenario)
