@@ -15,12 +15,16 @@ from tests.checkout_loop.flights import CMGS, PERFECT, WHEELS, arriving, bang_ba
 
 OPEN = {"kp_per_s2": 0, "kd_per_s": 0}
 FILTERED = WHEELS | {"filter": {"natural_frequency_rad_s": 2.0, "damping": 0.9}}
+SLOW = WHEELS | {"filter": {"natural_frequency_rad_s": 1.0, "damping": 0.9}}
 MODE = {"natural_frequency_hz": 0.6, "axis": [1, 2, 0], "inertia_percent": 15}
 CASES = {
     "torquers": lambda: bang_bang("torquers"),
     "momentum": lambda: bang_bang("wheels", rest_s=10, wheels=FILTERED),
     "biased wheels": lambda: bang_bang(
         "wheels", start={"wheel_speed_rpm": [500, 300, -200, 400]}, closed_loop={"law": "quaternion"}
+    ),
+    "net momentum, slow filter": lambda: bang_bang(
+        "wheels", [[0.0] * 4], 40, wheels=SLOW | {"inertia_kg_m2": 0.01}, start={"wheel_speed_rpm": 1200}
     ),
     "failed wheel": lambda: bang_bang("wheels", [[0.05, 0, -0.03, 0.04]], wheels=WHEELS | {"failed": [2]}),
     "cmgs": lambda: bang_bang("cmgs"),

@@ -35,6 +35,7 @@ def test_open_loop_errors_follow_from_the_inertia_drawn():
     assert result.runs["inertia_y_error_percent"].std() == pytest.approx(0.1, rel=0.12)
 
 
+@pytest.mark.slow
 def test_an_unstable_loop_is_reported_and_breaks_nothing(tmp_path):
     wild = {"bandwidth_rad_s": 30, "period_s": 0.2, "delay_s": 1, "hold_s": 20}
     result = aps.monte_carlo(

@@ -28,6 +28,9 @@ class Feedback:
         self.spec, self.saturating = scenario.actuator.commands(), saturating
         self.sizes, self.arrival = self.spec.sizes, reference.arrival
         self.to_errors = error_matrices(reference.sensed[:, :4])
+        # Besides damping, the rate term cancels the gyroscopic torque of any net momentum, which would upset the loop.
+        self.rate_gains = np.cross(np.eye(3), reference.momentum_nms[:, None]) - self.tuning.kd_per_s * self.inertia
+        self.rate_gains *= self.tuning.kd_per_s > 0
         self.acceleration, self.top_rate = agility_about_principal_axes(scenario)
         self.integral, self.last = np.zeros((runs, 3)), np.zeros((runs, len(self.sizes)))
         if wheels := self.wheels:
@@ -42,7 +45,7 @@ class Feedback:
         pull, linear = self._pull(angles)
         off = measured[:, 4:] - self.reference.sensed[tick, 4:]
         steady = self.reference.holding_nm[tick] - (pull + tuning.ki_per_s3 * self.integral) @ self.inertia
-        damping = -tuning.kd_per_s * off[:, :3] @ self.inertia
+        damping = off[:, :3] @ self.rate_gains[tick]
         planned = self.reference.commands[tick]
         if self.array is not None:
             demand = self._steered(tick, off[:, 3:] * DEG, steady + damping) / DEG

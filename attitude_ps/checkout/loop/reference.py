@@ -26,6 +26,7 @@ class Reference:
     states: Array
     sensed: Array  # the states at the instants when that tick's measurements were taken
     commands: Array  # the mean over the coming period; for a station, the attitude commanded at those instants
+    momentum_nms: Array  # of the whole vehicle, in body axes
     holding_nm: Array  # the torque that keeps up the end's rate
 
     @property
@@ -48,8 +49,9 @@ class Reference:
         else:
             edges_s = np.clip(np.r_[times_s, times_s[-1] + period_s], 0, table.duration_s)
             commands = np.diff(table.integrals(edges_s), axis=0) / period_s
-        holding = _holding_nm(scenario, checkout.flight.states[-1], states) * (times_s >= table.duration_s)[:, None]
-        return cls(scenario, tuning, table.duration_s, times_s, states, sensed, commands, holding)
+        momentum = _momentum_nms(scenario, states)
+        holding = np.cross(scenario.end.rate_rad_s, momentum) * (times_s >= table.duration_s)[:, None]
+        return cls(scenario, tuning, table.duration_s, times_s, states, sensed, commands, momentum, holding)
 
 
 def _predicted(checkout: Checkout, times_s: Array) -> Array:
@@ -65,16 +67,14 @@ def _predicted(checkout: Checkout, times_s: Array) -> Array:
     return states
 
 
-def _holding_nm(scenario: Scenario, last: Array, states: Array) -> Array:
-    rate = scenario.end.rate_rad_s
-    momentum = scenario.spacecraft.inertia @ rate
+def _momentum_nms(scenario: Scenario, states: Array) -> Array:
+    """Wheels and CMGs leave the total as it started in space. Other actuators change it, and only the body's counts."""
+    rate, own = states[0, 4:7], states[0, 7:]
     if wheels := scenario.wheels:
-        speeds = last[7 : 7 + wheels.count] * RPM + rate @ wheels.matrix
-        momentum += wheels.matrix @ (wheels.spin_inertia_kg_m2 * speeds)
+        stored = wheels.matrix @ (wheels.spin_inertia_kg_m2 * (own[: wheels.count] * RPM + rate @ wheels.matrix))
     elif scenario.cmgs:
-        momentum += scenario.cmgs.array.momentum(last[7:] * DEG)
+        stored = scenario.cmgs.array.momentum(own * DEG)
     else:
-        return np.tile(np.cross(rate, momentum), (len(states), 1))
-    total = Rotation.from_quat(last[:4]).apply(momentum)
-    # The stored momentum must change at −ω × H in body axes, for the total to stay fixed in space.
-    return np.cross(rate, Rotation.from_quat(states[:, :4]).apply(total, inverse=True))
+        return states[:, 4:7] @ scenario.spacecraft.inertia
+    attitudes = Rotation.from_quat(states[:, :4])
+    return attitudes.apply(attitudes[0].apply(scenario.spacecraft.inertia @ rate + stored), inverse=True)
