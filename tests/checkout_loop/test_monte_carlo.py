@@ -60,7 +60,7 @@ def test_bad_arguments_are_refused(arguments):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes"),
-    [("trace_100", {}), ("imager_keep_out", {}), ("four_cmg_roll", {"spacecraft.max_rate_deg_s": 7})],
+    [("trace_100", {}), ("imager_keep_out", {}), ("four_cmg_roll", {"spacecraft.max_rate_norm_deg_s": 6.9})],
 )
 def test_planning_again_with_the_margins_keeps_fresh_runs_within_the_limits(name, changes):
     scenario = aps.load_scenario(aps.example_path(name)).changed(changes)
@@ -70,6 +70,15 @@ def test_planning_again_with_the_margins_keeps_fresh_runs_within_the_limits(name
     )
     before, after = (max(limit["runs_over"] for limit in each.summary["limits"]) for each in (first, second))
     assert before > 50 and after <= 5 and second.summary["unsettled_runs"] == 0
+
+
+def test_cmgs_near_their_envelope_are_noted_and_margins_are_kept():
+    checkout = bang_bang(
+        "cmgs", [[15.0] * 4], 5.5, closed_loop={"period_s": 0.05, "hold_s": 0}, margin_percent={"all": 20}
+    )
+    result = aps.monte_carlo(checkout, 2, workers=1)
+    assert "99% of the CMGs' momentum envelope" in str(result)  # each gimbal reaches 82.5°
+    assert result.margin_percent["all"] == 20 and min(result.margin_percent.values()) == 20
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ from attitude_ps.checkout.loop.tuning import phase_margin_deg
 from attitude_ps.checkout.verdict import Checkout
 from attitude_ps.errors import AttitudePsError, InputError
 from attitude_ps.executor import Executor
+from attitude_ps.spacecraft.agility import agilitoid
 from attitude_ps.spacecraft.gimbal_envelope import GimbalEnvelope
 from attitude_ps.spacecraft.physics import Vehicle
 from attitude_ps.spacecraft.rotations import DEG, unit
@@ -149,12 +150,15 @@ class MonteCarlo:
 
     @property
     def margin_percent(self) -> dict[str, float]:
-        """A [margin_percent] table that leaves the loop what it asks for in 99 runs of 100."""
-        margins: dict[str, float] = {}
+        """A [margin_percent] table that leaves the loop what it asks for in 99 runs of 100.
+
+        No margin of the scenario's is lowered, since the plan would then go back to the path that needed it.
+        """
+        margins = dict(self.checkout.scenario.margin_percent)
         for limit in self._limits:
             if limit["margin_percent"]:
                 name = self.checkout.scenario.margin_name(limit["key"])
-                margins[name] = max(margins.get(name, 0.0), limit["margin_percent"])
+                margins[name] = max(margins.get(name, margins.get("all", 0.0)), limit["margin_percent"])
         return margins
 
     @cached_property
@@ -200,10 +204,10 @@ class MonteCarlo:
         if (taken := self._envelope_share()) * (
             1 + 3 * self.checkout.scenario.dispersions.inertia_percent / 100
         ) > 0.95:
-            peak = self.checkout.trajectory.filter(regex="^rate_").abs().max(axis=None)
+            safe = 0.8 * agilitoid(self.checkout.scenario).extremes["worst_eigenaxis_rate_deg_s"]
             notices.append(
                 f"The plan takes {taken:.0%} of the CMGs' momentum envelope, so a heavier vehicle meets its singular "
-                f"surface. Set spacecraft.max_rate_deg_s to about {0.85 * peak / taken:.2g} and plan again."
+                f"surface. Set spacecraft.max_rate_norm_deg_s to {safe:.2g} or less, and plan again."
             )
         return notices + [
             f"The demand on the {limit['name']} is beyond any margin. Apply the others and repeat, or lower the gains."
@@ -237,7 +241,7 @@ class MonteCarlo:
         lines = [f"{summary['name']}: {summary['runs']} runs of the {loop['law']} loop, every {loop['period_s']:g} s"]
         lines += [f"  {label:{width}}{text}" for label, text in rows]
         lines += [f"  note: {notice}" for notice in summary["notices"]]
-        if margins := self.margin_percent:
+        if (margins := self.margin_percent) != self.checkout.scenario.margin_percent:
             lines += ["To leave the loop what it needs, plan again with:", "[margin_percent]"]
             lines += [f"{name} = {percent:g}" for name, percent in margins.items()]
         return "\n".join(lines)
