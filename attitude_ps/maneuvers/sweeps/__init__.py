@@ -1,0 +1,1 @@
+"""Trade studies: one scenario planned for every combination of some values."""
