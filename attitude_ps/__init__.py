@@ -15,25 +15,36 @@ if TYPE_CHECKING:
     from attitude_ps.checkout.verdict import Checkout
     from attitude_ps.formats.command_file import check
     from attitude_ps.formats.examples import example_path
+    from attitude_ps.formats.histories import read_history, write_history
     from attitude_ps.formats.scenario_file import load_scenario
     from attitude_ps.formats.simulated_file import write_simulated
     from attitude_ps.maneuvers.plan import Plan
     from attitude_ps.maneuvers.planner import plan
+    from attitude_ps.maneuvers.sweeps.result import Sweep
     from attitude_ps.reports.agilitoid_report import write_agilitoid, write_agilitoid_mesh
+    from attitude_ps.reports.comparison import write_comparison
     from attitude_ps.reports.loop_report import write_monte_carlo
     from attitude_ps.reports.publish import write_check, write_plan
     from attitude_ps.reports.replay.show import replay
     from attitude_ps.reports.solution_plot import plot_solution
+    from attitude_ps.reports.sweeping import sweep
     from attitude_ps.spacecraft.agility import Agilitoid, agilitoid
     from attitude_ps.spacecraft.equilibria import torque_equilibria
     from attitude_ps.spacecraft.scenario import Scenario
     from attitude_ps.spacecraft.singularities import Singularities
+    from attitude_ps.telemetry.comparison import Comparison, FlightTolerances, compare
+    from attitude_ps.telemetry.history import AttitudeHistory
     from attitude_ps.telemetry.inertia import InertiaEstimate, estimate_inertia
+    from attitude_ps.telemetry.savings import slew_savings
     from attitude_ps.telemetry.simulation import SimulatedFlight, simulate
+    from attitude_ps.telemetry.slews import find_slews
 
 _HOMES = {
     "Agilitoid": "spacecraft.agility",
+    "AttitudeHistory": "telemetry.history",
     "Checkout": "checkout.verdict",
+    "Comparison": "telemetry.comparison",
+    "FlightTolerances": "telemetry.comparison",
     "InertiaEstimate": "telemetry.inertia",
     "LoopFlight": "checkout.loop.result",
     "MonteCarlo": "checkout.loop.monte_carlo",
@@ -41,21 +52,29 @@ _HOMES = {
     "Scenario": "spacecraft.scenario",
     "SimulatedFlight": "telemetry.simulation",
     "Singularities": "spacecraft.singularities",
+    "Sweep": "maneuvers.sweeps.result",
     "agilitoid": "spacecraft.agility",
     "check": "formats.command_file",
+    "compare": "telemetry.comparison",
     "estimate_inertia": "telemetry.inertia",
     "example_path": "formats.examples",
+    "find_slews": "telemetry.slews",
     "fly_closed_loop": "checkout.loop.result",
     "load_scenario": "formats.scenario_file",
     "monte_carlo": "checkout.loop.monte_carlo",
     "plan": "maneuvers.planner",
     "plot_solution": "reports.solution_plot",
+    "read_history": "formats.histories",
     "replay": "reports.replay.show",
     "simulate": "telemetry.simulation",
+    "slew_savings": "telemetry.savings",
+    "sweep": "reports.sweeping",
     "torque_equilibria": "spacecraft.equilibria",
     "write_agilitoid": "reports.agilitoid_report",
     "write_agilitoid_mesh": "reports.agilitoid_report",
     "write_check": "reports.publish",
+    "write_comparison": "reports.comparison",
+    "write_history": "formats.histories",
     "write_monte_carlo": "reports.loop_report",
     "write_plan": "reports.publish",
     "write_simulated": "formats.simulated_file",
@@ -63,8 +82,11 @@ _HOMES = {
 
 __all__ = [
     "Agilitoid",
+    "AttitudeHistory",
     "AttitudePsError",
     "Checkout",
+    "Comparison",
+    "FlightTolerances",
     "InertiaEstimate",
     "InputError",
     "LoopFlight",
@@ -74,21 +96,29 @@ __all__ = [
     "Scenario",
     "SimulatedFlight",
     "Singularities",
+    "Sweep",
     "agilitoid",
     "check",
+    "compare",
     "estimate_inertia",
     "example_path",
+    "find_slews",
     "fly_closed_loop",
     "load_scenario",
     "monte_carlo",
     "plan",
     "plot_solution",
+    "read_history",
     "replay",
     "simulate",
+    "slew_savings",
+    "sweep",
     "torque_equilibria",
     "write_agilitoid",
     "write_agilitoid_mesh",
     "write_check",
+    "write_comparison",
+    "write_history",
     "write_monte_carlo",
     "write_plan",
     "write_simulated",

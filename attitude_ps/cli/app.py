@@ -20,6 +20,7 @@ from attitude_ps.cli import (
     replay,
     singularities,
     slews,
+    sweep,
 )
 from attitude_ps.errors import AttitudePsError
 
@@ -29,6 +30,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 
 app.command()(plan.plan)
+app.command()(sweep.sweep)
 app.command()(agilitoid.agilitoid)
 app.command(context_settings=singularities.SETTINGS)(singularities.singularities)
 app.command()(equilibria.equilibria)

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from attitude_ps.cli.telemetry_options import Json, Map, MaxGap, Telemetry, load, tell
+from attitude_ps.cli.telemetry_options import Json, Map, MaxGap, Telemetry, load, tell, waiting
+from attitude_ps.cli.terminal import show
 from attitude_ps.errors import InputError
 
 if TYPE_CHECKING:
+    from attitude_ps.spacecraft.scenario import Scenario
     from attitude_ps.telemetry.comparison import Comparison
 
 
@@ -21,13 +23,16 @@ def compare(
     out: Annotated[Path, typer.Option(help="The folder for report.html and summary.json.")],
     channel_map: Map = None,
     prediction_map: Annotated[Path | None, typer.Option(help="A channel map for the prediction.")] = None,
+    scenario: Annotated[
+        Path | None, typer.Option(help="Judge the flight on this scenario's limits. By default, on the plan's own.")
+    ] = None,
     align: Annotated[bool, typer.Option("--align", help="Remove the clock offset before taking the errors.")] = False,
     tolerance: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME=LIMIT",
             help="Fail past this limit; may be repeated. Names: rms_error_deg, max_error_deg, arrival_error_deg, "
-            "settling_time_s, clock_offset_s, rate_error_deg_s, wheel_speed_error_rpm, momentum_error_nms.",
+            "settling_time_s, clock_offset_s, rate_error_deg_s, wheel_speed_error_rpm, momentum_error_nms, limit_excess_percent.",
         ),
     ] = None,
     window_s: Annotated[
@@ -43,10 +48,15 @@ def compare(
     from attitude_ps.telemetry import comparison
 
     tolerances = comparison.FlightTolerances(**_limits(tolerance or [], list(vars(comparison.FlightTolerances()))))
+    limits = _scenario(scenario, prediction)
     predicted, flown = load(prediction, prediction_map), load(telemetry, channel_map, max_gap_s)
     predicted = predicted.between(*window_s) if window_s else predicted
-    result = comparison.compare(predicted, flown, align=align, tolerances=tolerances, settle_band_deg=settle_band_deg)
-    write_comparison(result, out, report=report)
+    with waiting("comparing") as stage:
+        result = comparison.compare(
+            predicted, flown, align=align, tolerances=tolerances, settle_band_deg=settle_band_deg, scenario=limits
+        )
+        stage("writing the result")
+        write_comparison(result, out, report=report)
     for note in result.notes:
         if note not in (*predicted.notes, *flown.notes):
             tell(f"  note: {note}")
@@ -57,6 +67,20 @@ def compare(
     tell(f"Wrote {out / ('report.html' if report else 'summary.json')}")
     if result.passed is False:
         raise typer.Exit(1)
+
+
+def _scenario(given: Path | None, prediction: Path) -> Scenario | None:
+    from attitude_ps.formats import plan_files
+    from attitude_ps.formats.scenario_file import load_scenario
+
+    own = (prediction.parent if prediction.name in plan_files.PLAN_FILES else prediction) / plan_files.SCENARIO
+    try:
+        return load_scenario(given or own) if given or own.is_file() else None
+    except InputError as error:
+        if given:
+            raise
+        tell(f"  note: No limit is judged without --scenario, because the plan's own cannot be read. {error}")
+        return None
 
 
 def _limits(settings: list[str], known: list[str]) -> dict[str, float]:
@@ -77,6 +101,13 @@ def _print_figures(result: Comparison) -> None:
         value = getattr(result, name)
         remark = " (removed)" if result.aligned else " (--align removes it)"
         print(f"{name:<18} " + ("-" if value is None else f"{value:.6g}{remark if name == 'clock_offset_s' else ''}"))
+    for each in result.limits:
+        if each.peak_share is not None:
+            past = f", and is past it for {each.exceeded_for_s:.3g} s" * bool(each.exceeded)
+            word = "EXCEEDED" if each.exceeded else "kept"
+            show(f"{word}: {each.name} reaches {each.peak_share:.2%} of {each.key} at {each.time_s:.6g} s{past}")
+    if unseen := [each.name for each in result.limits if each.peak_share is None]:
+        show(f"not in the telemetry: {', '.join(unseen)}")
     for check in result.checks:
         found = "cannot be told from these data" if check.value is None else f"is {check.value:.6g}"
         print(f"{'pass' if check.passed else 'FAIL'}: {check.name} {found}; the limit is {check.limit:g}")

@@ -21,7 +21,9 @@ def sweep(
     scenario: Annotated[Path, typer.Argument(help="The scenario file (TOML).")],
     out: Annotated[Path, typer.Option(help="The folder for the results. The same command resumes there.")],
     vary: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUES", help=VARY_HELP)] = None,
-    axes: Annotated[int | None, typer.Option(metavar="COUNT", help="Spread this many slew axes over the sphere.")] = None,
+    axes: Annotated[
+        int | None, typer.Option(metavar="COUNT", help="Spread this many slew axes over the sphere.")
+    ] = None,
     baselines: Annotated[bool, typer.Option(help="Plan the eigenaxis slew of each case too.")] = True,
     report: Annotated[bool, typer.Option(help="Write the plots, in report.html.")] = True,
     workers: Workers = None,

@@ -6,7 +6,7 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -63,11 +63,16 @@ def kind_of_file(path: Path) -> str:
 
 
 def read_history(
-    path: Location, channel_map: Location | ChannelMap | None = None, *, max_gap_s: float | None = None
+    path: Location,
+    channel_map: Location | ChannelMap | None = None,
+    *,
+    max_gap_s: float | None = None,
+    progress: Callable[[str], None] | None = None,
 ) -> AttitudeHistory:
     """Read and clean a table, a folder of tables, an AEM, an STK file, a C-kernel or a plan's folder.
 
     `path` may also be a channel map that names files beside it. What cleaning found is in `findings` and `notes`.
+    `progress` is told of each stage.
     """
     path = Path(path)
     if path.suffix.lower() == ".toml" and channel_map is None:
@@ -76,7 +81,10 @@ def read_history(
         raise InputError(f"The longest gap to bridge is {max_gap_s} s. Give a time above zero.")
     spec = read_map(channel_map) if isinstance(channel_map, str | os.PathLike) else channel_map or ChannelMap()
     kind = kind_of_file(path)
+    say = progress or (lambda _: None)
+    say(f"reading {path}" + (f" ({path.stat().st_size / 1e6:,.1f} MB)" if path.is_file() else ""))
     raw = _read_raw(path, kind, spec)
+    say(f"cleaning the {len(raw.time_s):,} samples of {path}")
     name = spec.name or raw.name or path.resolve().stem
     raw = replace(raw, name=name, frame=spec.frame or raw.frame)
     # The standard formats mark their own gaps, as the ends of segments.

@@ -46,7 +46,9 @@ class SweepFolder:
     def finished(self) -> dict[int, Row]:
         """A file that is damaged, or of another sweep or case, counts as missing."""
         stored = {case: _read(self._file(case)) or {} for case in self._grid.cases}
-        return {case: each["row"] for case, each in stored.items() if each.get("seal") == self._seal(case, each.get("row"))}
+        return {
+            case: each["row"] for case, each in stored.items() if each.get("seal") == self._seal(case, each.get("row"))
+        }
 
     def _seal(self, case: int, row: Any) -> str:
         return hashlib.sha256(json.dumps([self._mark, case, row]).encode()).hexdigest()[:16]

@@ -64,7 +64,9 @@ class Study:
 
 
 def _is_sphere(dimension: Dimension) -> bool:
-    usable = (isinstance(v, list) and len(v) == 3 and {*map(type, v)} <= {int, float} and any(v) for v, *_ in dimension.steps)
+    usable = (
+        isinstance(v, list) and len(v) == 3 and {*map(type, v)} <= {int, float} and any(v) for v, *_ in dimension.steps
+    )
     return dimension.keys == (AXIS,) and len(dimension.steps) >= LEAST_AXES and all(usable)
 
 
@@ -165,7 +167,9 @@ def _sizing_map(study: Study, across: int, up: int) -> Picture:
             axes.text(j + 0.5, i + 0.5, significant(value), ha="center", va="center", color=ink)
     axes.grid(False)
     over = ", at its worst over the other values" * (len(layers) > 1)
-    return inline(figure, f"The {TITLES[name][0].lower()} for each pair of values{over}. A blank cell has a case with no plan.")
+    return inline(
+        figure, f"The {TITLES[name][0].lower()} for each pair of values{over}. A blank cell has a case with no plan."
+    )
 
 
 def _time_against_energy(study: Study, cost: str) -> Picture:

@@ -25,13 +25,17 @@ def write_sweep_report(sweep: Sweep, path: Path) -> None:
 
     rows = [[*given(case), *map(significant, table.loc[case, figures])] for case in table.index[:MOST_ROWS]]
     failures = [[*given(case), table.error[case]] for case in table.index[~table.verified][:MOST_FAILURES]]
-    spans = [(name, table[name].min(), table[name].max()) for name in ("duration_s", "saved_percent") if name in figures]
+    spans = [
+        (name, table[name].min(), table[name].max()) for name in ("duration_s", "saved_percent") if name in figures
+    ]
     write_page(
         path,
         "sweep.html",
         title=study.grid.base.name,
         summary=sweep.summary,
-        spans=[(TITLES[name][0], f"{significant(a, 3)} to {significant(b, 3)}", TITLES[name][1]) for name, a, b in spans],
+        spans=[
+            (TITLES[name][0], f"{significant(a, 3)} to {significant(b, 3)}", TITLES[name][1]) for name, a, b in spans
+        ],
         pictures=drawn,
         keys=keys,
         headings=["{} ({})".format(*TITLES[name]) for name in figures],

@@ -19,7 +19,9 @@ def sphere_maps(slew_axes: Array, layers: dict[str, Array], title: str) -> Pictu
     directions = unit(slew_axes)
     longitudes, latitudes = np.linspace(-np.pi, np.pi, 361), np.linspace(-np.pi / 2, np.pi / 2, 181)
     lon, lat = np.meshgrid(longitudes[1:] - np.pi / 360, latitudes[1:] - np.pi / 360)
-    nearest = KDTree(directions).query(np.dstack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]))[1]
+    nearest = KDTree(directions).query(np.dstack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]))[
+        1
+    ]
     places = np.c_[np.arctan2(directions[:, 1], directions[:, 0]), np.arcsin(directions[:, 2])]
     columns, everything = min(len(layers), 2), np.array(list(layers.values()))
     rows = -(-len(layers) // columns)

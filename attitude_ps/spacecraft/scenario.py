@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from pydantic import Field, InstanceOf, PrivateAttr, StrictStr, ValidationError, field_validator
+from pydantic import Field, InstanceOf, PrivateAttr, StrictStr, ValidationError, field_validator, model_validator
 
 from attitude_ps.errors import did_you_mean
 from attitude_ps.spacecraft import almanac
@@ -62,6 +62,15 @@ class Scenario(Table):
     _ephemeris: Ephemeris | None = PrivateAttr(None)
     _outlook: Outlook | None = PrivateAttr(None)
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_orbit(cls, tables: Any, validate: Callable[[Any], Scenario]) -> Scenario:
+        tables, ephemeris = split_orbit(tables)
+        scenario = validate(tables)
+        if ephemeris:
+            scenario._ephemeris = ephemeris
+        return scenario
+
     @field_validator("format_version")
     @classmethod
     def _known_version(cls, version: int) -> int:
@@ -78,12 +87,10 @@ class Scenario(Table):
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> Scenario:
         """A checked scenario from nested dictionaries with the keys of the file."""
-        tables, ephemeris = split_orbit(tables)
         try:
             scenario = cls.model_validate(tables)
         except ValidationError as error:
             raise first_fault(error) from None
-        scenario._ephemeris = ephemeris
         scenario, outlook = under_the_sky(ends_at_equilibria(scenario))
         scenario._outlook = outlook
         check_consistency(scenario)

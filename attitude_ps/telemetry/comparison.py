@@ -8,8 +8,10 @@ import numpy as np
 
 from attitude_ps.arrays import Array
 from attitude_ps.errors import InputError
+from attitude_ps.spacecraft.scenario import Scenario
 from attitude_ps.telemetry import quaternions
 from attitude_ps.telemetry.alignment import find_shifts
+from attitude_ps.telemetry.flown_limits import FlownLimit, flown_limits
 from attitude_ps.telemetry.history import MOMENTUM, MOMENTUM_NORM, AttitudeHistory, Channel, same_frame
 from attitude_ps.telemetry.settling import settling_time_s
 
@@ -28,6 +30,7 @@ class FlightTolerances:
     rate_error_deg_s: float | None = None
     wheel_speed_error_rpm: float | None = None
     momentum_error_nms: float | None = None
+    limit_excess_percent: float | None = None
 
     def __post_init__(self) -> None:
         for name, limit in asdict(self).items():
@@ -76,6 +79,13 @@ class Comparison:
     coverage: float  # the share of the prediction's time that the telemetry covers
     notes: tuple[str, ...]
     tolerances: FlightTolerances = field(default_factory=FlightTolerances)
+    limits: list[FlownLimit] = field(default_factory=list)  # the scenario's, if one was given
+
+    @property
+    def limit_excess_percent(self) -> float | None:
+        """The furthest that the flight went past a limit, of those that the telemetry shows."""
+        shares = [each.peak_share for each in self.limits if each.peak_share is not None]
+        return 100 * max(*(share - 1 for share in shares), 0.0) if shares else None
 
     @property
     def checks(self) -> list[Check]:
@@ -104,6 +114,9 @@ class Comparison:
             **{name: getattr(self, name) for name in (*figures.split(), "settle_band_deg", "coverage")},
             "samples": len(self.attitude_error_deg.time_s),
             "residuals": {name: {"rms": each.rms, "max": each.largest} for name, each in residuals.items()},
+            "limits": [asdict(each) for each in self.limits],
+            "limits_exceeded": [each.name for each in self.limits if each.exceeded],
+            "limit_excess_percent": self.limit_excess_percent,
             "checks": [asdict(check) for check in self.checks],
             "cleaning": {"prediction": self.prediction.findings, "telemetry": self.telemetry.findings},
             "notes": list(self.notes),
@@ -117,8 +130,14 @@ def compare(
     align: bool = False,
     tolerances: FlightTolerances | None = None,
     settle_band_deg: float = SETTLE_BAND_DEG,
+    scenario: Scenario | None = None,
 ) -> Comparison:
-    """Errors at each flown sample that the prediction covers. With `align`, the clock offset is removed first."""
+    """Errors at each flown sample that the prediction covers. With `align`, the clock offset is removed first.
+
+    The limits of a `scenario` are judged on the flight, from the start of the maneuver until it has settled.
+    """
+    if not (scenario is None or isinstance(scenario, Scenario)):
+        raise InputError(f"The limits come from a Scenario, not a {type(scenario).__name__}. Use load_scenario.")
     if not 0 < settle_band_deg < math.inf:
         raise InputError(f"The settling band is {settle_band_deg} deg. Give an angle above zero.")
     if not same_frame(prediction.frame, telemetry.frame):
@@ -146,6 +165,10 @@ def compare(
     arrival_deg = quaternions.angle_deg(
         prediction.quaternion_xyzw[-1], telemetry.attitude_at(prediction.time_s[-1] + shift_s)
     )[0]
+    settling_s = settling_time_s(prediction, telemetry, shift_s, settle_band_deg)
+    # A late maneuver is judged to its end, whether or not the errors are aligned.
+    late_s = nominal_s + (offset_s or 0.0) - shift_s
+    span_s = prediction.time_s[0] + min(late_s, 0), prediction.time_s[-1] + max(late_s, settling_s or 0.0)
     return Comparison(
         prediction=prediction,
         telemetry=telemetry,
@@ -157,11 +180,12 @@ def compare(
         rms_error_deg=rms_deg,
         max_error_deg=float(size_deg.max()),
         arrival_error_deg=float(arrival_deg) if np.isfinite(arrival_deg) else None,
-        settling_time_s=settling_time_s(prediction, telemetry, shift_s, settle_band_deg),
+        settling_time_s=settling_s,
         settle_band_deg=settle_band_deg,
         coverage=coverage,
         notes=(*dict.fromkeys((*prediction.notes, *telemetry.notes)), *notes),
         tolerances=tolerances or FlightTolerances(),
+        limits=flown_limits(scenario, telemetry, span_s, shift_s) if scenario else [],
     )
 
 

@@ -59,7 +59,10 @@ def _figures(result: Plan) -> dict[str, float]:
         theirs = objective_value(eigenaxis.checkout)
         figures |= {f"eigenaxis_{name}": cost for name, cost in _costs(eigenaxis.checkout).items()}
         figures |= {"eigenaxis_duration_s": eigenaxis.duration_s, "eigenaxis_objective_value": theirs}
-        figures |= {"time_saved_s": eigenaxis.duration_s - result.duration_s, "saved_percent": 100 - 100 * value / theirs}
+        figures |= {
+            "time_saved_s": eigenaxis.duration_s - result.duration_s,
+            "saved_percent": 100 - 100 * value / theirs,
+        }
     for use in checkout.limits:
         figures[SHARE + use.key] = max(use.peak_share, figures.get(SHARE + use.key, 0.0))
     return figures | {

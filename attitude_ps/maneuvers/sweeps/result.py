@@ -69,7 +69,9 @@ class Sweep:
         summary, table = self.summary, self.table
         counts = [f"{n} {word}" for word in ("failed", "unfinished") if (n := summary[f"{word}_cases"])]
         counts += [f"{self._resumed} from an earlier run"] * bool(self._resumed)
-        title = ", ".join([f"{summary['name']}: {summary['verified_cases']} of {summary['cases']} cases verified", *counts])
+        title = ", ".join(
+            [f"{summary['name']}: {summary['verified_cases']} of {summary['cases']} cases verified", *counts]
+        )
         figures = [name for name in table if name in ("duration_s", "saved_percent") or name.startswith(("eff", "ene"))]
         shown = table[summary["varied"]].map(label).join(table[figures].dropna(axis=1, how="all")).reset_index()
         text = shown.to_string(index=False, max_rows=PRINTED_ROWS, na_rep="-", float_format="{:.5g}".format)
