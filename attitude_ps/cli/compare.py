@@ -32,7 +32,8 @@ def compare(
         typer.Option(
             metavar="NAME=LIMIT",
             help="Fail past this limit; may be repeated. Names: rms_error_deg, max_error_deg, arrival_error_deg, "
-            "settling_time_s, clock_offset_s, rate_error_deg_s, wheel_speed_error_rpm, momentum_error_nms, limit_excess_percent.",
+            "settling_time_s, clock_offset_s, rate_error_deg_s, wheel_speed_error_rpm, momentum_error_nms, "
+            "limit_excess_percent.",
         ),
     ] = None,
     window_s: Annotated[

@@ -75,9 +75,7 @@ def _print_table(rows: list[dict[str, Any]]) -> None:
 def _print_savings(rows: list[dict[str, Any]]) -> None:
     if planned := [row for row in rows if row.get("time_saved_s") is not None]:
         flown_s, saved_s = (sum(row[name] for row in planned) for name in ("duration_s", "time_saved_s"))
-        print(
-            f"Planned again, {len(planned)} of {len(rows)} would save {saved_s:.1f} s of {flown_s:.1f} s ({saved_s / flown_s:.0%})."
-        )
+        print(f"Planned again, {len(planned)} of {len(rows)} would save {saved_s:.1f} s of {flown_s:.1f} s.")
         if any(row["saved_percent"] < 0 for row in planned):
             tell("  note: A negative saving is a slew flown near the vehicle's limits, or past those of the scenario.")
     for row in rows:
