@@ -19,6 +19,7 @@ from attitude_ps.spacecraft.physics import Vehicle, call, over_rows
 FIRST_STEPS = 500
 MAX_STEPS = 4_000_000
 AGREEMENT = 3e-8  # of each state's range; the finer flight is some 15 times closer to the truth
+STILL_RAD = 1e-5  # a body that turns less has rates that may be rounding error alone
 CHUNK = 256  # steps in one call; Ctrl-C is seen between calls
 
 
@@ -58,7 +59,7 @@ class Integrator:
         states = fine.states
         if not np.isfinite(states).all():
             return False
-        rate = np.abs(states[:, 4:7]).max() or 1.0
+        rate = max(np.abs(states[:, 4:7]).max(), STILL_RAD / (fine.table.duration_s or 1.0))
         ranges = np.r_[np.ones(4), [rate] * 3, [channel.size for channel in self.vehicle.channels]]
         return bool(np.all(np.abs(states[::2] - coarse.states) <= AGREEMENT * ranges))
 

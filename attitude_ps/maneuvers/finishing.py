@@ -25,6 +25,7 @@ MAX_DEGREE = 14
 MAX_FLIGHTS = 10
 HELD_SEGMENTS = 100  # up to this many periods, each is a segment of its own
 COMFORT = 0.5  # of each tolerance is used, so that another integrator also finds the plan within it
+LARGE_MISS = 1e-4  # of an end condition's size; a smaller one is aimed off
 SMALL_EXCESS = 2e-4  # cheaper to back off from than to resolve with more nodes
 
 
@@ -42,6 +43,7 @@ class Finisher:
         self.knots = used_knots(candidate)
         self.degrees = np.zeros(0, int)
         self.checker: Checker | None = None
+        self.last_miss = math.inf
         self.free, self.strictness = not self.period_s, 1.0
 
     def run(self) -> Checkout | None:
@@ -120,7 +122,9 @@ class Finisher:
         if not over and all(end.error <= COMFORT * end.tolerance for end in checkout.ends):
             return False
         misses = self._misses(checkout)
-        rough = np.abs(misses).max() > 1e-4
+        # More nodes cannot mend a miss that comes from holding a ramp in steps, and then it stops shrinking.
+        rough = LARGE_MISS < np.abs(misses).max() < self.last_miss / 2
+        self.last_miss = np.abs(misses).max() if rough else 0.0
         if (rough or max(over.values(), default=0) > SMALL_EXCESS) and self._add_nodes(checkout, rough):
             self.values |= dict.fromkeys(self.slew.aims, 0.0)
             self.strictness *= 5

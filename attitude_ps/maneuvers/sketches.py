@@ -79,7 +79,7 @@ def timing(scenario: Scenario, route: Route) -> Timing:
     acceleration = reach.torque_nm / inertia * scenario.allowed_share("all.all")
     top = min(body.top_rate_rad_s(axis), reach.momentum_nms / inertia) * scenario.allowed_share("all.all")
     moving = np.array([np.linalg.norm(end.rate_rad_s) for end in (scenario.start, scenario.end)])
-    angle = route.length_rad + moving @ moving / (2 * acceleration)
+    angle = max(route.length_rad + moving @ moving / (2 * acceleration), reach.swing_rad)
     if angle < 1e-9:  # only the actuator's state changes
         angle = 0.1 * min(top**2 / acceleration, 1.0)
     rate = min(top, math.sqrt(angle * acceleration))

@@ -1,1 +1,18 @@
-"""Physics: rotations, the body, its actuators and the scenario that joins them."""
+"""Physics: rotations, the body, its actuators and the scenario that joins them.
+
+The names here are what an actuator of your own needs.
+"""
+
+from attitude_ps.spacecraft.actuator import Actuator, Channel, Commands, Reach, free_body_acceleration
+from attitude_ps.spacecraft.limits import Motion, each_within, length_within
+
+__all__ = [
+    "Actuator",
+    "Channel",
+    "Commands",
+    "Motion",
+    "Reach",
+    "each_within",
+    "free_body_acceleration",
+    "length_within",
+]

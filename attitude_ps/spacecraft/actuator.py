@@ -56,6 +56,7 @@ class Reach:
     torque_nm: float
     momentum_nms: float = math.inf
     lag_s: float = 0.0
+    swing_rad: float = 0.0  # how far the body may have to swing even where the ends are at one attitude
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from attitude_ps.spacecraft.orbits import Ephemeris
 from attitude_ps.spacecraft.outlook import Outlook, foresee, sky_notices, under_the_sky
 from attitude_ps.spacecraft.settings import Maneuver, Search, Tolerances
 from attitude_ps.spacecraft.station import Controller, MomentumStore, Orbit, Thrusters, split_orbit
-from attitude_ps.spacecraft.tables import Number, ScenarioError, Table, first_fault
+from attitude_ps.spacecraft.tables import OTHER_UNITS, Number, ScenarioError, Table, first_fault
 from attitude_ps.spacecraft.torquers import Torquers
 from attitude_ps.spacecraft.wheels import Wheels
 
@@ -175,6 +175,9 @@ def _assign(tables: dict[str, Any], dotted: str, value: Any) -> None:
         partners = {"axis": "angle_deg", "boresight": "direction"}
         for other in set(ATTITUDE_KEYS) - {key}:
             table.pop(other, None), table.pop(partners.get(other), None)
+    for ending, others in OTHER_UNITS.items():
+        for other in filter(key.endswith, others):
+            table.pop(key.removesuffix(other) + ending, None)
     if value is None:
         table.pop(key, None)
     else:

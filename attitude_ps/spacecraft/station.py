@@ -163,7 +163,7 @@ class MomentumStore(Actuator):
         return {"momentum_nms": ca.norm_2(motion.states), "momentum_rate_nm": ca.norm_2(storing)}
 
     def reach(self, direction: Array) -> Reach:
-        return Reach(self.max_torque_nm, self.max_momentum_nms)
+        return Reach(self.max_torque_nm, self.max_momentum_nms, swing_rad=0.5)
 
     def follow(self, scenario: Scenario, sketch: Sketch, rng: np.random.Generator | None) -> tuple[Array, Array]:
         first, last = self.start_states(scenario), self.end_states(scenario)

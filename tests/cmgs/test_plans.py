@@ -10,13 +10,12 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 import attitude_ps
-from attitude_ps import InputError, PlanningError
+from attitude_ps import InputError
 from attitude_ps.spacecraft.singular_surfaces import surface_points
-from tests.cmgs.vehicles import ROOF, SKEW, array_of, pyramid, random_axes, refereed
-from tests.support import SCENARIOS
+from tests.cmgs.vehicles import ROOF, SKEW, array_of, pyramid, random_axes
+from tests.support import SCENARIOS, refereed
 
 ELLIPTIC = [-90, 0, 90, 0]
-HELD_RAMPS = pytest.mark.xfail(raises=PlanningError, reason="the miss from holding a ramp in steps is not aimed off")
 MOMENTUM = ["momentum_x_nms", "momentum_y_nms", "momentum_z_nms"]
 
 
@@ -97,7 +96,7 @@ def test_any_gimbal_axes_and_conservation_of_momentum(axes):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("period_s", [None, pytest.param(0.1, marks=HELD_RAMPS)])
+@pytest.mark.parametrize("period_s", [None, 0.1])
 def test_a_limit_on_gimbal_acceleration(period_s, tmp_path):
     scenario = pyramid(max_gimbal_acceleration_deg_s2=90.0).changed({"maneuver.command_period_s": period_s})
     plan = attitude_ps.plan(scenario)

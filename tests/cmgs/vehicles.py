@@ -1,15 +1,9 @@
-"""Small vehicles for the CMG tests, and a judge that shares no code with the product."""
-
-import json
-import subprocess
-import sys
+"""Small vehicles for the CMG tests."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 import attitude_ps
-from attitude_ps.formats.plan_files import plan_texts
-from tests.support import shared
 
 SKEW = 54.74
 ROOF = {
@@ -36,11 +30,3 @@ def pyramid(**cmgs):
 def random_axes(count, seed):
     frames = Rotation.from_quat(np.random.default_rng(seed).normal(size=(count, 4))).as_matrix()
     return {"gimbal_axes": frames[:, :, 0].tolist(), "spin_axes": frames[:, :, 1].tolist()}
-
-
-def refereed(plan, folder):
-    """The referee's verdict on the files of a plan."""
-    for name, text in plan_texts(plan).items():
-        (folder / name).write_text(text, "utf-8")
-    files = [shared("referee.py"), folder / "planned_scenario.toml", folder / "commands.csv"]
-    return json.loads(subprocess.run([sys.executable, *files], capture_output=True, text=True, timeout=300).stdout)

@@ -9,13 +9,12 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import attitude_ps
-from attitude_ps import InputError, PlanningError, torque_equilibria
+from attitude_ps import InputError, torque_equilibria
 from attitude_ps.checkout.commands import CommandTable
 from attitude_ps.checkout.verdict import Checker
 from attitude_ps.maneuvers.baselines import baselines
 from attitude_ps.spacecraft.physics import Vehicle
-from tests.cmgs.vehicles import refereed
-from tests.support import SCENARIOS, run_cli
+from tests.support import SCENARIOS, refereed, run_cli
 
 RATE = 1.1e-3
 MOMENTS = [3e7, 4e7, 2e7]  # pitch above roll above yaw, which is stable
@@ -184,7 +183,6 @@ def test_the_shortest_turn_uses_the_whole_capacity(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(raises=PlanningError, reason="with no turn, the first guess at the duration is far too short")
 def test_the_shortest_momentum_dump(tmp_path):
     scenario = example("iss_momentum_dump").changed({"maneuver.objective": "time", "maneuver.duration_s": None})
     plan = attitude_ps.plan(scenario.changed({"solver.starts": 4}))

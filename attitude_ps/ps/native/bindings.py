@@ -80,6 +80,8 @@ _MACHINE_CODE: WeakKeyDictionary[Derivatives, tuple[ctypes.CDLL | None, list[Arr
 
 
 def _machine_code(derivatives: Derivatives) -> tuple[ctypes.CDLL | None, list[Array]]:
+    if derivatives.value.find_functions():  # it calls a table or a callback, which only CasADi can evaluate
+        return None, [np.zeros(1)] * len(KINDS)
     if derivatives not in _MACHINE_CODE:
         generated = codegen.generate([getattr(derivatives, kind) for kind in KINDS], list(KINDS))
         _MACHINE_CODE[derivatives] = library(generated.source, codegen.FLAGS, wait=False), generated.constants
