@@ -18,9 +18,13 @@ if TYPE_CHECKING:
     from attitude_ps.formats.histories import read_history, write_history
     from attitude_ps.formats.scenario_file import load_scenario
     from attitude_ps.formats.simulated_file import write_simulated
+    from attitude_ps.formats.tour_file import load_tour
     from attitude_ps.maneuvers.plan import Plan
     from attitude_ps.maneuvers.planner import plan
     from attitude_ps.maneuvers.sweeps.result import Sweep
+    from attitude_ps.maneuvers.tours.planner import plan_tour
+    from attitude_ps.maneuvers.tours.tour import Tour
+    from attitude_ps.maneuvers.tours.tour_plan import TourPlan
     from attitude_ps.reports.agilitoid_report import write_agilitoid, write_agilitoid_mesh
     from attitude_ps.reports.comparison import write_comparison
     from attitude_ps.reports.loop_report import write_monte_carlo
@@ -28,6 +32,7 @@ if TYPE_CHECKING:
     from attitude_ps.reports.replay.show import replay
     from attitude_ps.reports.solution_plot import plot_solution
     from attitude_ps.reports.sweeping import sweep
+    from attitude_ps.reports.tour import write_tour
     from attitude_ps.spacecraft.agility import Agilitoid, agilitoid
     from attitude_ps.spacecraft.equilibria import torque_equilibria
     from attitude_ps.spacecraft.scenario import Scenario
@@ -53,6 +58,8 @@ _HOMES = {
     "SimulatedFlight": "telemetry.simulation",
     "Singularities": "spacecraft.singularities",
     "Sweep": "maneuvers.sweeps.result",
+    "Tour": "maneuvers.tours.tour",
+    "TourPlan": "maneuvers.tours.tour_plan",
     "agilitoid": "spacecraft.agility",
     "check": "formats.command_file",
     "compare": "telemetry.comparison",
@@ -62,7 +69,9 @@ _HOMES = {
     "fly_closed_loop": "checkout.loop.result",
     "load_scenario": "formats.scenario_file",
     "monte_carlo": "checkout.loop.monte_carlo",
+    "load_tour": "formats.tour_file",
     "plan": "maneuvers.planner",
+    "plan_tour": "maneuvers.tours.planner",
     "plot_solution": "reports.solution_plot",
     "read_history": "formats.histories",
     "replay": "reports.replay.show",
@@ -77,6 +86,7 @@ _HOMES = {
     "write_history": "formats.histories",
     "write_monte_carlo": "reports.loop_report",
     "write_plan": "reports.publish",
+    "write_tour": "reports.tour",
     "write_simulated": "formats.simulated_file",
 }
 
@@ -97,6 +107,8 @@ __all__ = [
     "SimulatedFlight",
     "Singularities",
     "Sweep",
+    "Tour",
+    "TourPlan",
     "agilitoid",
     "check",
     "compare",
@@ -105,8 +117,10 @@ __all__ = [
     "find_slews",
     "fly_closed_loop",
     "load_scenario",
+    "load_tour",
     "monte_carlo",
     "plan",
+    "plan_tour",
     "plot_solution",
     "read_history",
     "replay",
@@ -122,6 +136,7 @@ __all__ = [
     "write_monte_carlo",
     "write_plan",
     "write_simulated",
+    "write_tour",
 ]
 
 

@@ -21,6 +21,7 @@ from attitude_ps.cli import (
     singularities,
     slews,
     sweep,
+    tour,
 )
 from attitude_ps.errors import AttitudePsError
 
@@ -31,6 +32,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 app.command()(plan.plan)
 app.command()(sweep.sweep)
+app.command()(tour.tour)
 app.command()(agilitoid.agilitoid)
 app.command(context_settings=singularities.SETTINGS)(singularities.singularities)
 app.command()(equilibria.equilibria)

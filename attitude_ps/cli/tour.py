@@ -1,0 +1,44 @@
+"""`attitude-ps tour`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from attitude_ps.cli.parallel import Scheduler, Workers
+from attitude_ps.cli.progress import progress_line
+from attitude_ps.cli.terminal import show
+from attitude_ps.formats import plan_files, tour_folder
+
+
+def tour(
+    file: Annotated[Path, typer.Argument(metavar="TOUR", help="The tour file (TOML).")],
+    out: Annotated[Path, typer.Option(help="The folder for the tour.")],
+    report: Annotated[bool, typer.Option(help="Write the tour's report, report.html.")] = True,
+    leg_reports: Annotated[bool, typer.Option(help="Write a checkout report for every leg too.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+) -> None:
+    """Choose and order many targets, and plan and verify the slew to each."""
+    try:
+        from attitude_ps.formats.tour_file import load_tour
+        from attitude_ps.maneuvers.tours.planner import plan_tour
+        from attitude_ps.reports.tour import write_tour
+
+        tour_folder.require_room(out)
+        loaded = load_tour(file)
+        with progress_line() as progress:
+            result = plan_tour(loaded, workers=workers, scheduler=scheduler, progress=progress)
+            write_tour(result, out, report=report, leg_reports=leg_reports, progress=progress)
+    except BaseException as error:
+        if earlier := tour_folder.set_aside(out, str(error) or "interrupted"):
+            print(f"The earlier tour in {out} was moved to {earlier}.", file=sys.stderr)
+        raise
+    if not as_json:
+        show(f"{result}\nWritten to {out}")
+        return
+    if result.skipped:
+        print(f"Left out: {len(result.skipped)} of {len(loaded.targets)} targets. See 'skipped'.", file=sys.stderr)
+    print(plan_files.json_text(result.summary), end="")
