@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from attitude_ps.arrays import Array
 from attitude_ps.maneuvers.tours.aims import Aim
 from attitude_ps.maneuvers.tours.visibility import cones
-from attitude_ps.reports.page import COLOURS, Picture, inline, legible, panels, thinned
+from attitude_ps.reports.page import COLOURS, Picture, inline, legible, panels
 from attitude_ps.spacecraft.physics import BODY_COLUMNS
 from attitude_ps.spacecraft.rotations import DEG, across, unit
 from attitude_ps.spacecraft.sky import Sky
@@ -78,7 +78,7 @@ def sky_map(tour: TourPlan) -> Picture:
     axes.set(xlabel="Right ascension, deg", ylabel="Declination, deg")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 6) % 360:g}"))
     handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-    figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=min(len(handles), 5))
+    figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=3 if len(handles) > 5 else 5)
     body = ", ".join(f"{part:.3g}" for part in boresight)
     return inline(figure, f"The path of body axis ({body}) over the sky, with east to the left and the cones on it.")
 
@@ -147,7 +147,7 @@ def motion(tour: TourPlan) -> Picture:
     for axes, (label, columns) in zip(stack, groups.items(), strict=True):
         for column in columns:
             name = next(part for part in column.split("_") if len(part) == 1 or part.isdecimal())
-            axes.plot(*thinned(trajectory.time_s.to_numpy(), trajectory[column].to_numpy()), linewidth=0.9, label=name)
+            axes.plot(trajectory.time_s, trajectory[column], linewidth=0.9, label=name)
         axes.set_ylabel(label)
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), ncols=1 + len(columns) // 7)
     stack[-1].set_xlabel("Time, s")

@@ -19,6 +19,7 @@ from attitude_ps.spacecraft.physics import BODY_COLUMNS
 
 FORMAT_VERSION = 1
 SAME_S = 1e-6
+HELD_ROWS = 300
 SHOWN = 40
 
 
@@ -52,6 +53,11 @@ class TourPlan:
         return [f"leg_{k:0{max(2, len(str(len(self.legs))))}}" for k in range(1, len(self.legs) + 1)]
 
     @cached_property
+    def _leaves_s(self) -> list[float]:
+        """When the stay after each leg ends."""
+        return [leg.depart_s for leg in self.legs[1:]] + [self.duration_s]
+
+    @cached_property
     def timeline(self) -> pd.DataFrame:
         """Every slew, wait and dwell, with no gap between them."""
         rows, now_s = [], 0.0
@@ -76,7 +82,7 @@ class TourPlan:
         """The legs' predictions on one clock. Between them the state is held, and the quaternion never changes sign."""
         parts: list[pd.DataFrame] = []
         quaternion = BODY_COLUMNS[:4]
-        for leg in self.legs:
+        for leg, leaves_s in zip(self.legs, self._leaves_s, strict=True):
             part = leg.plan.trajectory.assign(time_s=lambda own, leg=leg: own.time_s + leg.depart_s)
             if parts:
                 before = parts[-1].iloc[-1]
@@ -84,8 +90,8 @@ class TourPlan:
                 summed = [column for column in part if column.startswith("h_cmd_")]
                 part[summed] += before[summed]
             else:
-                parts.append(_held(part.iloc[:1], [0.0]))
-            parts += [part, _held(part.iloc[-1:], [leg.dwell_start_s, leg.dwell_end_s])]
+                parts.append(_held(part.iloc[:1], 0.0, leg.depart_s))
+            parts += [part, _held(part.iloc[-1:], leg.arrive_s, leaves_s)]
         whole = pd.concat(parts, ignore_index=True)
         return whole[np.diff(whole.time_s, prepend=-1.0) > SAME_S].reset_index(drop=True)
 
@@ -116,7 +122,7 @@ class TourPlan:
 
     def _leg_summary(self, index: int) -> dict[str, Any]:
         leg, aim = self.legs[index], self._stops[index].aim
-        plan, leaves_s = leg.plan, self.legs[index + 1].depart_s if index + 1 < len(self.legs) else leg.dwell_end_s
+        plan, leaves_s = leg.plan, self._leaves_s[index]
         first, last = plan.scenario.start.attitude(), plan.scenario.end.attitude()
         return {
             "folder": self.folders[index],
@@ -165,7 +171,8 @@ class TourPlan:
         return "\n".join([*lines, *(f"  note: {notice}" for notice in self.tour.notices)])
 
 
-def _held(row: pd.DataFrame, times_s: list[float]) -> pd.DataFrame:
-    """The row at other times, with no torque."""
+def _held(row: pd.DataFrame, first_s: float, last_s: float) -> pd.DataFrame:
+    """The row throughout a stay, with no torque, and often enough that no reader takes the stay for a gap."""
+    times_s = np.linspace(first_s, last_s, min(math.ceil(last_s - first_s), HELD_ROWS) + 1)
     idle = {column: 0.0 for column in row if column.startswith(("wheel_torque_", "power_"))}
     return row.iloc[[0] * len(times_s)].assign(time_s=times_s, **idle)
