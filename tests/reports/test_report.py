@@ -8,11 +8,13 @@ import pytest
 
 import attitude_ps as aps
 from attitude_ps.formats.histories import read_history
+from attitude_ps.formats.plan_folder import read_flights
 from attitude_ps.maneuvers.optimality_curves import optimality_curves
 from attitude_ps.reports import rendering
 from attitude_ps.reports.checkout_report import motion_plots
 from attitude_ps.reports.checkout_report.limit_table import limit_rows
 from attitude_ps.reports.checkout_report.subject import Subject
+from attitude_ps.reports.replay.staging import scene_of
 from tests.reports.cases import TORQUES, Tanks, ball, bang_bang, coloured, example, pictures, steady, text_of
 from tests.support import SCENARIOS, run_cli
 
@@ -157,3 +159,20 @@ def test_the_command_line_reports_cmg_and_station_plans_with_their_baselines(nam
     baselines = json.loads(result.stdout)["baselines"]
     assert baselines and all(baseline["remark"] in text_of(page_in(tmp_path)) for baseline in baselines)
     assert shown in captions_in(tmp_path) and (tmp_path / "baseline_trajectory.csv").exists()
+
+
+def test_cones_that_move_and_an_end_that_tracks(tmp_path, opengl):
+    orbit = {"semi_major_axis_km": 6731.0, "inclination_deg": 51.6}
+    cones = [{"boresight": [1, 0, 0], "body": body, "half_angle_deg": 5} for body in ("sun", "earth")]
+    start = {"track": "nadir", "yaw_pitch_roll_deg": [0, 45, 0]}
+    scenario = ball(epoch="2008-09-20T12:30:00Z", orbit=orbit, keep_out=cones, start=start, end={"track": "nadir"})
+    _, captions = checked(scenario, steady(scenario, [0, 0, 0], [0, 1500]), tmp_path)
+    assert "A cone that moves" in captions and "Snapshots" in captions
+    earth = scene_of(*read_flights(tmp_path)).cones[1]
+    # In 1500 s of a 91.6-minute orbit the Earth goes 98° round the sky. From 353 km up, its radius is 71°.
+    assert np.degrees(np.arccos(earth.directions[0] @ earth.directions[-1])) == pytest.approx(98, abs=1.5)
+    assert np.degrees(earth.half_angles_rad) == pytest.approx(71 + 5, abs=1)
+    # Held at rest, the boresight that starts 135° from the Earth's centre is overtaken by its disc.
+    resting = scenario.changed({"start.rate_deg_s": [0, 360 / 5496, 0]})
+    worst = limit_rows(Subject(aps.check(resting, steady(resting, [0, 0, 0], [0, 4500]))))
+    assert next(row.worst for row in worst if row.past_limb) == pytest.approx(-71, abs=2)

@@ -18,9 +18,12 @@ class LimitRow:
     where: str  # the axis or the unit that comes nearest
     figure: float  # the limit on that one
     floor: bool = False
+    past_limb: bool = False  # an angle from the Earth's limb, which may be negative
 
     @property
     def worst(self) -> float:
+        if self.past_limb and self.use.peak_share > 1:
+            return self.figure * (2 - self.use.peak_share)
         return self.figure / self.use.peak_share if self.floor else self.figure * self.use.peak_share
 
     @property
@@ -40,7 +43,9 @@ def limit_rows(subject: Subject) -> list[LimitRow]:
 def _row(subject: Subject, use: LimitUse, limit: Limit) -> LimitRow:
     count = limit.smooth.numel()
     if count == 1 or limit.summed or limit.floor:
-        return LimitRow(use, "", use.limit, limit.floor)
+        cones = enumerate(subject.scenario.keep_out, 1)
+        limb = any(cone.body == "earth" and limit.key.startswith(f"keep_out.{number}.") for number, cone in cones)
+        return LimitRow(use, "", use.limit, limit.floor, limb)
     times_s, states, commands = subject.instants
     near = np.abs(times_s - use.time_s) <= 2e-10 * subject.checkout.duration_s  # both sides of a jump
     shares = subject.checkout.flight.vehicle.evaluate(limit.smooth, times_s[near], states[near], commands[near])

@@ -11,8 +11,8 @@ from attitude_ps.formats.plan_folder import QUATERNION, RATES
 from attitude_ps.reports.checkout_report.drawing import LIMIT_COLOUR, bound, curve, curves, finished, rivals
 from attitude_ps.reports.checkout_report.subject import Subject
 from attitude_ps.reports.page import COLOURS, Picture, panels
+from attitude_ps.spacecraft.ends import End
 from attitude_ps.spacecraft.rotations import DEG, unit
-from attitude_ps.spacecraft.scenario import Scenario
 
 MOST_LIMITS = 7
 HIGHEST_PERCENT = 300
@@ -41,10 +41,10 @@ def limit_use(subject: Subject) -> Picture:
     return finished(figure, [axes], caption)
 
 
-def angle_to_go_deg(scenario: Scenario, trajectory: pd.DataFrame) -> Array:
-    attitudes, end = Rotation.from_quat(trajectory[QUATERNION].to_numpy(copy=True)), scenario.end
-    if end.boresight is not None and end.direction is not None:
-        return angle_between_deg(attitudes.apply(unit(end.boresight)), unit(end.direction))
+def angle_to_go_deg(end: End, trajectory: pd.DataFrame) -> Array:
+    attitudes = Rotation.from_quat(trajectory[QUATERNION].to_numpy(copy=True))
+    if end.boresight is not None:
+        return angle_between_deg(attitudes.apply(unit(end.boresight)), end.attitude().apply(unit(end.boresight)))
     return (attitudes.inv() * end.attitude()).magnitude() / DEG
 
 
@@ -55,9 +55,9 @@ def angle_between_deg(directions: Array, other: Array) -> Array:
 def attitude(subject: Subject) -> Picture:
     figure, (top, bottom) = panels(2, 1.7)
     curves(top, subject, QUATERNION, QUATERNION, "quaternion")
-    curve(bottom, subject.times_s, angle_to_go_deg(subject.scenario, subject.history), subject.name)
+    curve(bottom, subject.times_s, angle_to_go_deg(subject.goal, subject.history), subject.name)
     for rival, style in rivals(subject, *QUATERNION):
-        curve(bottom, rival.trajectory.time_s, angle_to_go_deg(subject.scenario, rival.trajectory), rival.name, **style)
+        curve(bottom, rival.trajectory.time_s, angle_to_go_deg(subject.goal, rival.trajectory), rival.name, **style)
     bottom.set_ylabel("angle to go (deg)")
     frame = "LVLH" if subject.scenario.orbit else "the reference frame"
     return finished(figure, [top, bottom], f"The attitude relative to {frame}, and the angle that is left to the goal.")

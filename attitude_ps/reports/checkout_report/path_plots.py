@@ -36,7 +36,7 @@ def _attitudes(trajectory: pd.DataFrame) -> Rotation:
 
 def _shortest_arc(subject: Subject) -> Rotation:
     start = subject.scenario.start.attitude()
-    turn = (start.inv() * subject.scenario.end.attitude(start)).as_rotvec()
+    turn = (start.inv() * subject.goal.attitude(start)).as_rotvec()
     return start * Rotation.from_rotvec(np.linspace(0, 1, 200)[:, None] * turn)
 
 
@@ -85,7 +85,10 @@ def boresight_tracks(subject: Subject) -> list[Picture]:
     """One picture for each boresight that has cones, those with the tightest first."""
     scenario, shares = subject.scenario, {use.key: use.peak_share for use in subject.checkout.limits}
     cones = [
-        (shares[f"{table}.{number}.half_angle_deg"], (table.replace("_", "-"), cone.name or f"cone {number}", cone))
+        (
+            shares[f"{table}.{number}.half_angle_deg"],
+            (table.replace("_", "-"), cone.name or (cone.body or f"cone {number}").capitalize(), cone),
+        )
         for table in ("keep_out", "keep_in")
         for number, cone in enumerate(getattr(scenario, table), 1)
     ]
@@ -102,16 +105,17 @@ def _track(subject: Subject, boresight: Array, cones: list[NamedCone]) -> Pictur
     sky, clearance = figure.subplots(1, 2)
     track = _attitudes(subject.history).apply(boresight)
     name, attitudes, _, style = _others(subject)[0]
-    chart = _Chart(track, attitudes.apply(boresight), cones[0][2])
-    chart.draw(sky, cones)
+    pointing = Rotation.from_quat(subject.history[QUATERNION].to_numpy(copy=True)).apply(boresight)
+    drawn = [(kind, title, _at_its_tightest(subject, cone, kind, pointing)) for kind, title, cone in cones]
+    chart = _Chart(track, attitudes.apply(boresight), drawn[0][2])
+    chart.draw(sky, drawn)
     sky.plot(*chart.place(track).T, color=COLOURS[0], linewidth=2, label=subject.name)
     sky.plot(*chart.place(attitudes.apply(boresight)).T, label=name, **style)
     sky.plot(*chart.place(track[:1]).T, "o", color="k", mfc="w", label="start")
     sky.plot(*chart.place(track[-1:]).T, "*", color="k", ms=9, label="end")
     sky.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, fontsize=8, columnspacing=1, handletextpad=0.4)
-    pointing = Rotation.from_quat(subject.history[QUATERNION].to_numpy(copy=True)).apply(boresight)
     for kind, cone_name, cone in cones[:MOST_NAMED_CONES]:
-        beyond = angle_between_deg(pointing, unit(cone.direction)) - cone.half_angle_deg
+        beyond = cone.angles_deg(subject.scenario, pointing, subject.times_s) - cone.half_angle_deg
         curve(clearance, subject.times_s, beyond if kind == "keep-out" else -beyond, f"{kind}: {cone_name}")
     clearance.axhline(0, color=LIMIT_COLOUR, linestyle=(0, (5, 3)), linewidth=0.9, label="edge of the cone")
     clearance.set(xlabel="time (s)", ylabel="clearance (deg)")
@@ -120,8 +124,21 @@ def _track(subject: Subject, boresight: Array, cones: list[NamedCone]) -> Pictur
         figure,
         f"The track of the boresight ({', '.join(significant(x, 3) for x in boresight)}) on the sky, with forbidden "
         "sky shaded, and its clearance from the nearest cones. The map is azimuthal equidistant, with the reference "
-        "frame's longitude and latitude every 30°.",
+        "frame's longitude and latitude every 30°."
+        + " A cone that moves is drawn where it stands at its least clearance."
+        * any(c.body for _, _, c in cones),
     )
+
+
+def _at_its_tightest(subject: Subject, cone: Cone, kind: str, pointing: Array) -> Cone:
+    """A fixed cone in place of one about the Sun, the Moon or the Earth."""
+    if not cone.body:
+        return cone
+    angles_deg = cone.angles_deg(subject.scenario, pointing, subject.times_s)
+    tightest = angles_deg.argmin() if kind == "keep-out" else angles_deg.argmax()
+    (axis,), (limb_deg,) = cone.seen(subject.scenario, subject.times_s[[tightest]])
+    fixed = {"body": None, "direction": tuple(axis), "half_angle_deg": cone.half_angle_deg + limb_deg}
+    return cone.model_copy(update=fixed)
 
 
 class _Chart:

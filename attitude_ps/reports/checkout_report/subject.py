@@ -13,7 +13,9 @@ from attitude_ps.arrays import Array
 from attitude_ps.checkout.verdict import Checkout
 from attitude_ps.formats.plan_folder import flights_of
 from attitude_ps.maneuvers.plan import Plan
+from attitude_ps.spacecraft.ends import End
 from attitude_ps.spacecraft.scenario import Scenario
+from attitude_ps.spacecraft.sky import Sky
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,12 @@ class Subject:
     @property
     def name(self) -> str:
         return "plan" if self.plan else "this table"
+
+    @cached_property
+    def goal(self) -> End:
+        """One that tracks a target is taken as it stands when the table ends."""
+        end = self.scenario.end
+        return end.at(Sky.of(self.scenario), self.checkout.duration_s) if end.track else end
 
     @cached_property
     def times_s(self) -> Array:

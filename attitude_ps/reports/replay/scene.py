@@ -39,8 +39,9 @@ def between(times_s: Array, values: Array, time_s: float) -> Array:
 @dataclass(frozen=True, eq=False)
 class SkyCone:
     name: str
-    direction: Array
-    half_angle_rad: float
+    times_s: Array  # one alone for a cone that is fixed
+    directions: Array
+    half_angles_rad: Array
     keep_out: bool
 
 

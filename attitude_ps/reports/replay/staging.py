@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from attitude_ps.arrays import Array
 from attitude_ps.formats.plan_folder import MOMENTUM, QUATERNION
 from attitude_ps.reports.replay.scene import Scene, SingularSurfaces, SkyCone, Track
+from attitude_ps.spacecraft.cones import Cone
 from attitude_ps.spacecraft.gimbals import GimbalArray
 from attitude_ps.spacecraft.rotations import DEG, unit
 from attitude_ps.spacecraft.scenario import Scenario
@@ -25,7 +26,7 @@ def scene_of(scenario: Scenario, flights: Sequence[tuple[str, pd.DataFrame]], bo
     """`flights` are names with tables that have the columns of trajectory.csv."""
     tracks = [_track(name, trajectory, scenario.cmgs is not None) for name, trajectory in flights]
     cones = [
-        SkyCone(cone.name or f"{kind} {number}", unit(cone.direction), cone.half_angle_deg * DEG, kind == "keep-out")
+        _cone(scenario, cone, f"{kind} {number}", kind == "keep-out", tracks)
         for kind, own in (("keep-out", scenario.keep_out), ("keep-in", scenario.keep_in))
         for number, cone in enumerate(own, 1)
     ]
@@ -37,6 +38,13 @@ def scene_of(scenario: Scenario, flights: Sequence[tuple[str, pd.DataFrame]], bo
         in_orbit=scenario.orbit is not None,
         surfaces=_surfaces(scenario.cmgs.array) if scenario.cmgs else None,
     )
+
+
+def _cone(scenario: Scenario, cone: Cone, title: str, keep_out: bool, tracks: list[Track]) -> SkyCone:
+    times_s = np.linspace(0, max(track.times_s[-1] for track in tracks), 400 if cone.body else 1)
+    axes, limbs_deg = cone.seen(scenario, times_s)
+    half_angles_rad = np.minimum(cone.half_angle_deg + limbs_deg, 180) * DEG
+    return SkyCone(cone.name or (cone.body or "").capitalize() or title, times_s, axes, half_angles_rad, keep_out)
 
 
 def _track(name: str, trajectory: pd.DataFrame, with_momentum: bool) -> Track:

@@ -8,8 +8,8 @@ import numpy as np
 
 from attitude_ps.arrays import Array
 from attitude_ps.reports.page import COLOURS, legible, significant
-from attitude_ps.reports.replay.scene import Scene, SkyCone
-from attitude_ps.reports.replay.strokes import FAINT, INK, Pen, Trail
+from attitude_ps.reports.replay.scene import Scene, SkyCone, between
+from attitude_ps.reports.replay.strokes import FAINT, INK, Pen, Trail, polyline
 from attitude_ps.reports.replay.vehicle import Parts
 
 KEEP_OUT, KEEP_IN, ELLIPTIC = "#c8372d", "#009e73", "#8f5bbd"
@@ -46,13 +46,42 @@ def viewpoint(scene: Scene) -> tuple[Array, Array]:
     return _unit(middle - 0.75 * side * up + 0.2 * np.cross(up, middle)), side * up
 
 
+class ConeShape:
+    """A cap on the sky, with its rim and its sides. It follows the Sun, the Moon or the Earth."""
+
+    def __init__(self, pen: Pen, cone: SkyCone, named: bool) -> None:
+        self.cone, colour, strength = cone, KEEP_OUT if cone.keep_out else KEEP_IN, 1.0 if cone.keep_out else 0.5
+        cap, sides, rim = self._meshes(0.0)
+        self.actors = [
+            pen.plotter.add_mesh(cap, color=colour, opacity=0.24 * strength, lighting=False),
+            pen.plotter.add_mesh(sides, color=colour, opacity=0.09 * strength, lighting=False),
+            pen.line(rim.points, colour, 1.5),
+        ]
+        self.label = pen.label(cone.name, 1.03 * cone.directions[0], colour) if named else None
+
+    def _meshes(self, time_s: float) -> list[Any]:
+        import pyvista as pv
+
+        axis = _unit(between(self.cone.times_s, self.cone.directions, time_s))
+        half_rad = np.interp(time_s, self.cone.times_s, self.cone.half_angles_rad)
+        rings = np.array([_circle(axis, angle) for angle in np.linspace(0, half_rad, 14)])
+        sheets = rings, np.array([0 * rings[-1], rings[-1]])
+        return [*(pv.StructuredGrid(*np.moveaxis(sheet, -1, 0)) for sheet in sheets), polyline(rings[-1])]
+
+    def show(self, time_s: float) -> None:
+        if len(self.cone.times_s) > 1:
+            for actor, mesh in zip(self.actors, self._meshes(time_s), strict=True):
+                actor.mapper.dataset.copy_from(mesh)
+            if self.label:
+                self.label.position = 1.03 * between(self.cone.times_s, self.cone.directions, time_s)
+
+
 class SkyView:
     def __init__(self, pen: Pen, scene: Scene, index: int, parts: Parts, *, captions: bool = True) -> None:
         self.track, colour = scene.tracks[index], COLOURS[index]
         towards_camera, up = viewpoint(scene)
         self._sky(pen, scene, towards_camera, up)
-        for number, cone in enumerate(scene.cones):
-            self._cone(pen, cone, number < MOST_LABELS)
+        self.cones = [ConeShape(pen, cone, number < MOST_LABELS) for number, cone in enumerate(scene.cones)]
         shading = {"ambient": 0.35, "diffuse": 0.75, "specular": 0.15}
         self.body = [pen.plotter.add_mesh(mesh, color=paint, **shading) for mesh, paint in parts]
         self.trails = []
@@ -76,26 +105,14 @@ class SkyView:
                 pen.line(np.array([0.9 * axis, axis]), FAINT, 1.5)
                 pen.label(name, 1.09 * axis)
 
-    def _cone(self, pen: Pen, cone: SkyCone, named: bool) -> None:
-        import pyvista as pv
-
-        colour = KEEP_OUT if cone.keep_out else KEEP_IN
-        rings = np.array([_circle(cone.direction, angle) for angle in np.linspace(0, cone.half_angle_rad, 14)])
-        for sheet, opacity in ((rings, 0.24), (np.array([0 * rings[-1], rings[-1]]), 0.09)):
-            grid = pv.StructuredGrid(*np.moveaxis(sheet, -1, 0))
-            pen.plotter.add_mesh(grid, color=colour, opacity=opacity * (1 if cone.keep_out else 0.5), lighting=False)
-        pen.line(rings[-1], colour, 1.5)
-        if named:
-            pen.label(cone.name, 1.03 * cone.direction, colour)
-
     def show(self, time_s: float) -> None:
         attitude, end_s = self.track.at(time_s), float(self.track.times_s[-1])
         placing = np.eye(4)
         placing[:3, :3] = np.eye(3) if attitude is None else attitude
         for actor in self.body:
             actor.user_matrix, actor.visibility = placing, attitude is not None
-        for trail in self.trails:
-            trail.show(time_s)
+        for part in (*self.trails, *self.cones):
+            part.show(time_s)
         reading = f"ended at {significant(end_s)} s" if time_s >= end_s else f"{significant(time_s)} s"
         self.clock.input = reading if attitude is not None else f"no data at {significant(time_s)} s"
 
