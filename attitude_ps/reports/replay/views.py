@@ -111,8 +111,10 @@ class SkyView:
         placing[:3, :3] = np.eye(3) if attitude is None else attitude
         for actor in self.body:
             actor.user_matrix, actor.visibility = placing, attitude is not None
-        for part in (*self.trails, *self.cones):
-            part.show(time_s)
+        for trail in self.trails:
+            trail.show(time_s)
+        for cone in self.cones:
+            cone.show(time_s)
         reading = f"ended at {significant(end_s)} s" if time_s >= end_s else f"{significant(time_s)} s"
         self.clock.input = reading if attitude is not None else f"no data at {significant(time_s)} s"
 
