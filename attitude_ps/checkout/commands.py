@@ -36,7 +36,7 @@ class CommandTable:
 
     def within(self, rows: Array, parts: Array) -> Array:
         """The command these parts of the way from each of these rows to the next."""
-        first, second = self.values[rows], self.values[np.minimum(rows + 1, len(self.values) - 1)]
+        first, second = (self.values.take(which, axis=0, mode="clip") for which in (rows, rows + 1))
         parts = parts[:, None]
         if self.between == "hold":
             return first

@@ -6,6 +6,7 @@ the optimiser.
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 
 import casadi as ca
@@ -14,13 +15,14 @@ import numpy as np
 from attitude_ps.arrays import Array
 from attitude_ps.checkout.commands import CommandTable
 from attitude_ps.errors import AttitudePsError
-from attitude_ps.spacecraft.physics import Vehicle, call, over_rows
+from attitude_ps.ps.native.kernel import Kernel, call
+from attitude_ps.spacecraft.physics import Vehicle
 
 FIRST_STEPS = 500
 MAX_STEPS = 4_000_000
 AGREEMENT = 3e-8  # of each state's range; the finer flight is some 15 times closer to the truth
 STILL_RAD = 1e-5  # a body that turns less has rates that may be rounding error alone
-CHUNK = 256  # steps in one call; Ctrl-C is seen between calls
+BLOCK = 8192  # steps in one call; Ctrl-C is seen between calls
 
 
 class Integrator:
@@ -34,19 +36,24 @@ class Integrator:
         k3 = vehicle.rates(time + length / 2, state + length / 2 * k2, middle)
         k4 = vehicle.rates(time + length, state + length * k3, last)
         after = state + length / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-        self.step = ca.Function("step", [state, ca.vertcat(time, length, first, middle, last)], [after])
-        self._chunk = self.step.mapaccum(CHUNK)
+        self.step = Kernel(ca.Function("step", [state, ca.vertcat(time, length, first, middle, last)], [after]))
         self._slopes = vehicle.function(ca.jacobian(vehicle.rates(*vehicle.inputs), state))
 
+    def of_twin(self, vehicle: Vehicle) -> Integrator:
+        """The same steps, for a vehicle from `Vehicle.between`."""
+        twin = copy.copy(self)
+        twin.vehicle = vehicle
+        return twin
+
     def fly(self, table: CommandTable) -> Flight:
-        lengths = np.diff(table.times_s)
-        slopes = self._slopes(0.0, self.vehicle.start, table.values[0]).full()
+        lengths, start = np.diff(table.times_s), self.vehicle.start
+        slopes = call(self._slopes, np.zeros(1), start, table.values[0]).reshape(len(start), -1).T
         fastest = np.abs(np.linalg.eigvals(np.nan_to_num(slopes))).max()
         per_second = max(FIRST_STEPS / (table.duration_s or 1.0), 4 * fastest)
         counts = np.ceil(lengths * per_second)
         coarse = None
         while counts.sum() <= MAX_STEPS:
-            fine = self._march(table, counts.astype(int))
+            fine = self._march(table, start, counts.astype(int))
             if coarse is not None and self._agree(coarse, fine):
                 return fine
             coarse, counts = fine, 2 * counts
@@ -57,25 +64,22 @@ class Integrator:
 
     def _agree(self, coarse: Flight, fine: Flight) -> bool:
         states = fine.states
-        if not np.isfinite(states).all():
-            return False
-        rate = max(np.abs(states[:, 4:7]).max(), STILL_RAD / (fine.table.duration_s or 1.0))
+        rate = max(np.abs(states[:, 4:7].T.copy()).max(), STILL_RAD / (fine.table.duration_s or 1.0))
         ranges = np.r_[np.ones(4), [rate] * 3, [channel.size for channel in self.vehicle.channels]]
-        return bool(np.all(np.abs(states[::2] - coarse.states) <= AGREEMENT * ranges))
+        apart = states[::2] - coarse.states
+        return bool(np.all(np.abs(apart, out=apart) <= AGREEMENT * ranges) and np.isfinite(states).all())
 
-    def _march(self, table: CommandTable, counts: Array) -> Flight:
+    def _march(self, table: CommandTable, start: Array, counts: Array) -> Flight:
         rows = np.repeat(np.arange(len(counts)), counts)
         widths = 1 / counts[rows]
         parts = (np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]) * widths
-        states = np.empty((len(rows) + 1, len(self.vehicle.start)))
-        states[0] = self.vehicle.start
-        for block in range(0, len(rows), 256 * CHUNK):
-            here = slice(block, block + 256 * CHUNK)
-            steps = step_inputs(table, rows[here], parts[here], widths[here])
-            for k in range(0, len(steps), CHUNK):
-                done, count = block + k, len(steps[k : k + CHUNK])
-                padded = np.pad(steps[k : k + CHUNK], ((0, CHUNK - count), (0, 0)))
-                states[done + 1 : done + 1 + count] = call(self._chunk, states[done], padded).reshape(CHUNK, -1)[:count]
+        states = np.empty((len(rows) + 1, len(start)))
+        states[0] = start
+        for block in range(0, len(rows), BLOCK):
+            here = slice(block, block + BLOCK)
+            self.step.chain(
+                states[block : block + BLOCK + 1], step_inputs(table, rows[here], parts[here], widths[here])
+            )
         return Flight(self, table, rows, parts, widths, states)
 
 
@@ -110,12 +114,12 @@ class Flight:
         ended = np.insert(np.zeros(len(self.rows), int), closing + 1, 1)
         rows, parts = self.rows[steps], self.parts[steps] + ended * self.widths[steps]
         times = self.table.times_s[rows] + parts * np.diff(self.table.times_s)[rows]
-        return times, self.states[steps + ended], self.table.within(rows, parts), steps
+        return times, self.states.take(steps + ended, axis=0), self.table.within(rows, parts), steps
 
     def inside(self, steps: Array, shares: Array) -> tuple[Array, Array, Array]:
         """Times, states and commands these shares of the way through these steps."""
         inputs = step_inputs(self.table, self.rows[steps], self.parts[steps], shares * self.widths[steps])
-        states = over_rows(self.integrator.step, self.states[steps], inputs)
+        states = self.integrator.step(self.states[steps], inputs)
         return inputs[:, 0] + inputs[:, 1], states, inputs[:, -len(self.table.columns) :]
 
     def at(self, times_s: Array) -> tuple[Array, Array]:

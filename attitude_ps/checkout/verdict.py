@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -131,6 +132,19 @@ class Checker:
         self.integrator = Integrator(self.vehicle)
         self.conditions = [] if scenario.end.track else end_conditions(scenario, self.vehicle.motion)
 
+    def between(self, scenario: Scenario) -> Checker:
+        """For a scenario that differs only in its ends, at a small part of the cost of a new checker."""
+        twin = copy.copy(self)
+        twin.scenario, twin.vehicle = scenario, self.vehicle.between(scenario)
+        twin.integrator = self.integrator.of_twin(twin.vehicle)
+        twin.conditions = [] if scenario.end.track else end_conditions(scenario, twin.vehicle.motion)
+        return twin
+
+    def compile(self) -> None:
+        """Have the machine code ready, where there is a compiler. Otherwise it comes when it has been missed."""
+        for kernel in (self.integrator.step, *map(self.vehicle.probe, self.vehicle.limits)):
+            kernel.compile()
+
     def __call__(self, table: CommandTable) -> Checkout:
         flight = _in_step_with_the_sky(self.integrator.fly(table))
         conditions = self.conditions or end_conditions(self.scenario, self.vehicle.motion, table.duration_s)
@@ -205,7 +219,7 @@ def _peak(flight: Flight, limit: Limit, shares: Array, times: Array, steps: Arra
     best = shares.max(), times[shares.argmax()]
     if not len(flight.rows):
         return best
-    padded = np.pad(shares, 1, mode="edge")
+    padded = np.concatenate([shares[:1], shares, shares[-1:]])
     crests = np.flatnonzero((shares >= padded[:-2]) & (shares >= padded[2:]))
     promise = (2 * shares - np.minimum(padded[:-2], padded[2:]))[crests]
     # A moving cone comes round once an orbit, each time nearly as close as the last.

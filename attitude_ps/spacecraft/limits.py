@@ -24,7 +24,7 @@ class Motion:
     commands: Expression
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Limit:
     """Something that must hold at every instant.
 

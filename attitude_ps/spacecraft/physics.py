@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
 
 from attitude_ps.arrays import Array, Expression
+from attitude_ps.ps.native.kernel import Kernel, call
 from attitude_ps.spacecraft.limits import EndCondition, Limit, Motion
 from attitude_ps.spacecraft.outlook import arriving
 from attitude_ps.spacecraft.rotations import ARCSEC, DEG, conjugate, product, quaternion_rate, to_body
@@ -82,6 +84,13 @@ class Vehicle:
         self.limits = path_limits(scenario, motion)
         if not actuator.commands_attitude:
             self.limits.insert(0, self.commands.limit(command))
+        self._probes: dict[Limit, Kernel] = {}
+
+    def between(self, scenario: Scenario) -> Vehicle:
+        """The same vehicle, with all that it has built, in a scenario that differs only in its ends."""
+        twin = copy.copy(self)
+        twin.scenario = scenario
+        return twin
 
     @property
     def start(self) -> Array:
@@ -98,21 +107,16 @@ class Vehicle:
 
     def shares(self, limit: Limit, times_s: Array, states: Array, commands: Array) -> Array:
         """The share of a limit that is in use at each instant."""
-        probe = limit.smooth if limit.probe is None else limit.probe
-        return limit.share(self.evaluate(probe, times_s, states, commands))
+        # By columns, because NumPy is slow to reduce short rows.
+        return limit.share(np.asfortranarray(self.probe(limit)(times_s, states, commands)))
+
+    def probe(self, limit: Limit) -> Kernel:
+        if limit not in self._probes:
+            self._probes[limit] = Kernel(self.function(limit.smooth if limit.probe is None else limit.probe))
+        return self._probes[limit]
 
 
 def over_rows(function: ca.Function, *inputs: Array) -> Array:
     """A function at each row of its inputs."""
-    return call(function.map(len(inputs[0])), *inputs).reshape(len(inputs[0]), -1)
-
-
-def call(function: ca.Function, *inputs: Array) -> Array:
-    """A function's first output, flat. Buffers spare the conversion to CasADi's matrices, which costs more."""
-    buffer, evaluate = function.buffer()
-    flat, result = [np.array(values, float).ravel() for values in inputs], np.empty(function.nnz_out(0))
-    for i, values in enumerate(flat):
-        buffer.set_arg(i, values.data)
-    buffer.set_res(0, result.data)
-    evaluate()
-    return result
+    count = len(inputs[0])
+    return call(function if count == 1 else function.map(count), *inputs).reshape(count, -1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, ClassVar
 
 import casadi as ca
@@ -27,6 +28,12 @@ END_SHARE = 1e-4  # of its range, within which a wheel or a filter counts as bei
 
 def _times(matrix: Array, vector: Expression) -> Expression:
     return ca.sparsify(ca.DM(matrix)) @ vector if matrix.size else ca.SX(len(matrix), 1)
+
+
+@lru_cache(maxsize=64)
+def _bank(shaping: Filter | None, count: int, failed: tuple[int, ...]) -> Bank:
+    working = actuator.working_units(count, failed)
+    return shaping.bank(working) if shaping else Bank.straight_through(working)
 
 
 class Wheels(Actuator):
@@ -87,7 +94,7 @@ class Wheels(Actuator):
         return self.spin_inertia_kg_m2 * each(self.max_speed_rpm, self.count) * RPM * self.working
 
     def bank(self) -> Bank:
-        return self.filter.bank(self.working) if self.filter else Bank.straight_through(self.working)
+        return _bank(self.filter, self.count, self.failed)
 
     def commands(self) -> Commands:
         name = "commanded torque" if self.filter else "wheel torque"

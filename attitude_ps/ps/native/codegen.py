@@ -18,7 +18,7 @@ _CONSTANT = re.compile(r"^(\s*a\d+=)(-?\d[\d.e+-]*);$", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Generated:
-    """Source that defines one `PsNodeFunction` for each function, by the names given."""
+    """Source that defines one `PsNodeFunction` for each function, by the names given. Further inputs come third."""
 
     source: str
     constants: list[Array]
@@ -38,13 +38,14 @@ def generate(functions: list[ca.Function], names: list[str], prefix: str = "node
     for function, name, body in zip(functions, names, bodies, strict=True):
         lifted, values = _lift(body[1])
         constants.append(np.array([*values, 0.0]))
-        weights = function.nnz_in(1) if function.n_in() > 1 else 0
+        widths = [function.nnz_in(i) if i < function.n_in() else 0 for i in range(max(function.n_in(), 2))]
+        inputs = dict(zip(["inputs", "weights", *(f"more{i}" for i in range(2, len(widths)))], widths, strict=True))
         parts.append(
             f"static int {name}_node(const double **arg, double **res, const double *k) {{\n{lifted}}}\n\n"
-            f"void {name}(const double *inputs, const double *weights, const double *k, double *outputs, "
+            f"void {name}({''.join(f'const double *{one}, ' for one in inputs)}const double *k, double *outputs, "
             "int count) {\n"
             "  for (int i = 0; i < count; i++) {\n"
-            f"    const double *arg[] = {{inputs + i * {function.nnz_in(0)}, weights + i * {weights}}};\n"
+            f"    const double *arg[] = {{{', '.join(f'{one} + i * {width}' for one, width in inputs.items())}}};\n"
             f"    double *res[] = {{outputs + i * {function.nnz_out(0)}}};\n"
             f"    {name}_node(arg, res, k);\n"
             "  }\n}\n"
