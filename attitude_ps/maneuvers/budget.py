@@ -22,7 +22,7 @@ _SOLVERS = {
     "fresh": ps.Riccati(1e-4, 300, options={"mu_init": 1e-2, "bound_push": 1e-2}, rescue=False, settle_after=150),
     "close": ps.Riccati(1e-5, 200, options={"mu_init": 1e-4, "bound_push": 1e-3}, rescue=False, settle_after=80),
     "final": ps.Riccati(
-        1e-5, 200, options={"constr_viol_tol": 1e-9, "mu_init": 1e-6, "bound_push": 1e-5}, rescue=False, settle_after=40
+        1e-5, 120, options={"constr_viol_tol": 1e-9, "mu_init": 1e-6, "bound_push": 1e-5}, rescue=False, settle_after=40
     ),
     # When the others have failed: further from the bounds, and for longer.
     "patient": ps.Riccati(

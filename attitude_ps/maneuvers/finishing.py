@@ -13,7 +13,7 @@ from attitude_ps.arrays import Array, Expression
 from attitude_ps.checkout.commands import CommandTable
 from attitude_ps.checkout.verdict import Checker, Checkout
 from attitude_ps.errors import PlanningError
-from attitude_ps.maneuvers.budget import Budget, log
+from attitude_ps.maneuvers.budget import Accuracy, Budget, log
 from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.maneuvers.refinement import control_ends, used_knots
 from attitude_ps.maneuvers.search import Candidate
@@ -68,12 +68,14 @@ class Finisher:
     def _solve(self, guess: ps.Solution, fresh: bool = False) -> ps.Solution | None:
         if fresh:
             self.degrees = np.full(len(self.knots) - 1, self.scenario.solver.degree or DEGREE)
-        mesh = self.slew.mesh(self.knots, self.degrees, self.free, self.strictness)
-        solution = self.budget.solve(self.slew, guess, mesh, "final", self.values)
-        if solution is None:
-            self.free = False
+        tries: list[tuple[Accuracy, bool]] = [("final", self.free), ("patient", self.free), ("patient", False)]
+        if fresh and self.period_s:  # the mesh is too unlike the last for a warm start
+            del tries[0]
+        for accuracy, free in dict.fromkeys(tries):
+            self.free = free
             mesh = self.slew.mesh(self.knots, self.degrees, self.free, self.strictness)
-            solution = self.budget.solve(self.slew, guess, mesh, "patient", self.values)
+            if solution := self.budget.solve(self.slew, guess, mesh, accuracy, self.values):
+                break
         if solution and self.free:
             self.knots = solution.knots()
         return solution

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 
 import numpy as np
@@ -26,7 +27,8 @@ from attitude_ps.spacecraft.physics import Vehicle
 from attitude_ps.spacecraft.scenario import Scenario
 
 FINALISTS = 3
-CONTENDS = 0.05  # a candidate this much worse than the best on the coarse mesh may still win
+CONTENDS = 0.08  # a candidate this much worse than the best on the coarse mesh may still win
+UNCERTAIN = 0.004
 ATTEMPTS = 2
 RESCUES = 3
 EQUAL = 1e-4  # plans that differ by less are not worth telling apart
@@ -107,7 +109,11 @@ def _last_resort(slew: Slew, tried: list[Route], budget: Budget) -> Result:
     if nearest and (in_the_way := diagnosis.limits_in_the_way(nearest)):
         raise diagnosis.refusal(slew.scenario, in_the_way)
     budget.rescues = RESCUES
-    if nearest and (within := place_switches(slew, nearest, budget)) and (result := _verify(within, budget)):
+    if (
+        nearest
+        and (within := place_switches(slew, nearest, budget))
+        and (result := _verify(refine(within, budget), budget))
+    ):
         return result
     rough = search(simplified(slew, "constant"), tried, budget, "searching on a finer mesh", fineness=3)
     if result := _best(slew, rough, None, budget):
@@ -119,15 +125,27 @@ def _finish(slew: Slew, contenders: list[Candidate], budget: Budget) -> Result |
     simple = simplified(slew, "linear")
     budget.say("placing the switches")
     finalists = in_parallel(lambda contender: place_switches(simple, contender, budget), contenders)
-    for finalist in distinct([finalist for finalist in finalists if finalist])[:ATTEMPTS]:
-        if (whole := add_lags(slew, finalist, budget)) and (result := _verify(whole, budget)):
-            return result
+    waiting = distinct([finalist for finalist in finalists if finalist])[:FINALISTS]
+    refined: list[Candidate] = []
+    worth = math.inf
+    while waiting:
+        finalist = waiting.pop(0)
+        budget.say("refining the mesh")
+        if whole := add_lags(slew, finalist, budget):
+            refined.append(refine(whole, budget))
+            # Where refining gains much, the coarse ranking is that uncertain, and the runners-up get their turn.
+            gain = 1 - refined[-1].cost / whole.cost
+            worth = min(worth, finalist.cost * (1 + 2 * gain * (gain > UNCERTAIN)))
+        if waiting and waiting[0].cost < worth:
+            continue
+        for optimum in sorted(refined, key=lambda candidate: candidate.cost):
+            if result := _verify(optimum, budget):
+                return result
+        refined, worth = [], math.inf
     return None
 
 
-def _verify(candidate: Candidate, budget: Budget) -> Result | None:
-    budget.say("refining the mesh")
-    optimum = refine(candidate, budget)
+def _verify(optimum: Candidate, budget: Budget) -> Result | None:
     if in_the_way := diagnosis.limits_in_the_way(optimum):
         raise diagnosis.refusal(optimum.slew.scenario, in_the_way)
     budget.say("flying the commands")

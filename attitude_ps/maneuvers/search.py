@@ -17,7 +17,7 @@ from attitude_ps.spacecraft.scenario import Scenario
 
 DEGREE = 2
 SHORT_IN_LAGS = 10
-ALIKE = 0.02  # paths nearer than this share of the turn are one optimum
+ALIKE = 0.04  # paths nearer than this share of the turn are one optimum
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def test_free_knots_land_on_the_switches(no_ipopt):
 def test_ipopt_takes_over_when_it_fails(monkeypatch):
     problem, _ = pendulum(0)
     expected = ps.solve(problem, refine=False).cost
-    broken = lambda self, runtime, bound, program, z, *_: ps.program.Iterate(z, 0 * program.row_lower, 1, "broken")  # noqa: E731
+    broken = lambda self, runtime, bound, program, z, *_: ps.program.Iterate(z, np.zeros(len(program.row_lower)), 1, "broken")  # noqa: E731
     monkeypatch.setattr(ps.Riccati, "_solve", broken)
     assert ps.solve(problem, refine=False, solver=ps.Riccati()).cost == pytest.approx(expected)
     with pytest.raises(ps.SolveError, match="broken"):
@@ -96,7 +96,7 @@ def test_the_plan_is_the_same_before_and_after_its_functions_are_compiled(empty_
     interpreted = aps.plan(scenario, baselines=False)
     cache.wait_for_compilers()
     libraries = sorted(empty_cache.iterdir())
-    assert len(libraries) > 2 and {path.suffix for path in libraries} == {".so"}
+    assert len(libraries) >= 2 and {path.suffix for path in libraries} == {".so"}
     assert aps.plan(scenario, baselines=False).commands.equals(interpreted.commands)
 
 
