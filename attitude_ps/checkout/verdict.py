@@ -39,6 +39,15 @@ class LimitUse:
     time_s: float
     allowed_share: float
     ok: bool
+    is_least: bool = False  # the limit is a least value, so its share is the limit over what was flown
+
+    def __str__(self) -> str:
+        if self.is_least:
+            use = f"falls to {1 / self.peak_share:.3%} of {self.key}"
+            margin = f"asks for {1 / self.allowed_share:.1%}"
+        else:
+            use, margin = f"reaches {self.peak_share:.3%} of {self.key}", f"allows {self.allowed_share:.1%}"
+        return f"{self.name} {use} at {self.time_s:.6g} s" + f", where the margin {margin}" * (self.allowed_share < 1)
 
 
 @dataclass(frozen=True)
@@ -76,12 +85,7 @@ class Checkout:
 
     @property
     def failures(self) -> list[str]:
-        limits = [
-            f"{use.name} reaches {use.peak_share:.3%} of {use.key} at {use.time_s:.6g} s"
-            + (f", where the margin allows {use.allowed_share:.1%}" if use.allowed_share < 1 else "")
-            for use in self.limits
-            if not use.ok
-        ]
+        limits = [str(use) for use in self.limits if not use.ok]
         ends = [
             f"{end.name} is off by {f'{end.error:.3g} {end.unit}'.strip()}, where {end.tolerance:.3g} is allowed"
             for end in self.ends
@@ -152,7 +156,7 @@ class Checker:
         limits = []
         for limit in self.vehicle.limits:
             peak = _peak(flight, limit, self.vehicle.shares(limit, times, states, commands), times, steps)
-            limits.append(self._use(limit.name, limit.key, limit.figure, limit.unit, *peak))
+            limits.append(self._use(limit.name, limit.key, limit.figure, limit.unit, *peak, limit.floor))
         errors = ca.vertcat(*(condition.error for condition in conditions))
         values = self.vehicle.evaluate(errors, times[-1:], states[-1:], commands[-1:])[0]
         peak_rate_deg_s = max(np.linalg.norm(states[:, 4:7], axis=1).max(), 1e-12) / DEG
@@ -162,10 +166,12 @@ class Checker:
         ]
         return Checkout(limits + self._slope_use(table), ends, self._table_faults(table), flight)
 
-    def _use(self, name: str, key: str, figure: float, unit: str, share: float, time_s: float) -> LimitUse:
+    def _use(
+        self, name: str, key: str, figure: float, unit: str, share: float, time_s: float, is_least: bool = False
+    ) -> LimitUse:
         allowed = self.scenario.allowed_share(key)
         ok = share <= allowed * (1 + self.scenario.tolerances.limit_percent / 100)
-        return LimitUse(name, key, figure, unit, float(share), float(time_s), allowed, bool(ok))
+        return LimitUse(name, key, figure, unit, float(share), float(time_s), allowed, bool(ok), is_least)
 
     def _slope_use(self, table: CommandTable) -> list[LimitUse]:
         spec = self.vehicle.commands

@@ -11,7 +11,7 @@ from attitude_ps.arrays import Array
 from attitude_ps.checkout.verdict import Checker, Checkout
 from attitude_ps.maneuvers.budget import Budget
 from attitude_ps.maneuvers.finishing import Finisher
-from attitude_ps.maneuvers.posing import Slew, Variant
+from attitude_ps.maneuvers.posing import CORRIDOR, WIDE_CORRIDOR, Slew, Variant
 from attitude_ps.maneuvers.refinement import add_lags, place_switches, refine
 from attitude_ps.maneuvers.search import Candidate, search, simplified
 from attitude_ps.maneuvers.sketches import Route, axis_of, long_turn, short_turn
@@ -65,16 +65,25 @@ def _slew(scenario: Scenario, turn_rad: Array, budget: Budget, label: str) -> Ei
     for end in (scenario.start, scenario.end):
         if np.linalg.norm(np.cross(end.rate_rad_s, axis)) > 1e-6 * np.linalg.norm(end.rate_rad_s):
             return None
-    variant = Variant(along_rad=turn_rad, touched=limits_reached_at_the_ends(scenario))
-    slew = Slew(scenario.model_copy(update={"keep_out": (), "keep_in": ()}), variant)
-    starts = [Route.direct(turn_rad)] * max(scenario.actuator.starts // 8, 1)
-    for rough in search(simplified(slew, "constant"), starts, budget, label)[:2]:
-        candidate = place_switches(simplified(slew, "linear"), rough, budget)
-        candidate = candidate and add_lags(slew, candidate, budget)
-        candidate = candidate and refine(candidate, budget, rounds=1)
-        if candidate and (flown := Finisher(candidate, budget).run()):
-            if scenario.keep_out or scenario.keep_in:
-                flown = Checker(scenario.settled(flown.scenario.start))(flown.flight.table)
-            crosses = [use.name for use in flown.limits if not use.ok]
-            return Eigenaxis(flown.duration_s, float(np.linalg.norm(turn_rad)) / DEG, crosses, flown, candidate)
+    touched, coneless = (
+        limits_reached_at_the_ends(scenario),
+        scenario.model_copy(update={"keep_out": (), "keep_in": ()}),
+    )
+    # Gimbals near a singularity move too fast for a few straight commands to hold the axis closely.
+    for corridor, fineness, haste in ((CORRIDOR, 1.0, 1.0), (WIDE_CORRIDOR, 2.5, 0.3)):
+        starts = [Route.direct(turn_rad, haste)] * max(scenario.actuator.starts // 8, 1)
+        slew = Slew(coneless, Variant(along_rad=turn_rad, corridor=corridor, touched=touched))
+        for rough in search(simplified(slew, "constant"), starts, budget, label, fineness)[:1]:
+            candidate = place_switches(simplified(slew, "linear"), rough, budget)
+            candidate = candidate and add_lags(slew, candidate, budget)
+            candidate = candidate and refine(candidate, budget, rounds=1)
+            if candidate and (flown := Finisher(candidate, budget).run()):
+                return _baseline(scenario, turn_rad, flown, candidate)
     return None
+
+
+def _baseline(scenario: Scenario, turn_rad: Array, flown: Checkout, candidate: Candidate) -> Eigenaxis:
+    if scenario.keep_out or scenario.keep_in:
+        flown = Checker(scenario.settled(flown.scenario.start))(flown.flight.table)
+    crosses = [use.name for use in flown.limits if not use.ok]
+    return Eigenaxis(flown.duration_s, float(np.linalg.norm(turn_rad)) / DEG, crosses, flown, candidate)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -103,7 +104,7 @@ def _best(slew: Slew, rough: list[Candidate], baseline: Eigenaxis | None, budget
 
 
 def _last_resort(slew: Slew, tried: list[Route], budget: Budget) -> Result:
-    """Name the limit in the way. If there is none, try again on a finer mesh with Ipopt's help."""
+    """Name the limit in the way. If there is none, try again more slowly, on a finer mesh and with Ipopt's help."""
     obstacle = budget.obstacle
     nearest = diagnosis.least_violation(slew.scenario, tried, budget)
     if nearest and (in_the_way := diagnosis.limits_in_the_way(nearest)):
@@ -115,6 +116,7 @@ def _last_resort(slew: Slew, tried: list[Route], budget: Budget) -> Result:
         and (result := _verify(refine(within, budget), budget))
     ):
         return result
+    tried = [replace(route, haste=0.4) for route in tried]
     rough = search(simplified(slew, "constant"), tried, budget, "searching on a finer mesh", fineness=3)
     if result := _best(slew, rough, None, budget):
         return result

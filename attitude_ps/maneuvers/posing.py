@@ -26,7 +26,8 @@ NULL_WEIGHT = 1e-4
 JUMP_WEIGHT = 1.0
 STRETCH = (0.0, 2.0)  # of a segment in one solve, so that none grows too long for its polynomials
 # The share of its rate by which an eigenaxis slew may stray from its axis. Steps in the commands need more room.
-CORRIDOR = {"linear": 3e-4, "constant": 1e-2}
+CORRIDOR = 3e-4
+WIDE_CORRIDOR = 1e-2
 ELASTIC_HEADROOM = 1e4
 LEEWAY = 0.4
 
@@ -37,6 +38,7 @@ class Variant:
 
     hold: Hold = "linear"
     along_rad: Array | None = None  # keeps to the eigenaxis of this turn
+    corridor: float = CORRIDOR
     elastic: bool = False  # lets every limit give way, as little as possible
     touched: frozenset[str] = frozenset()  # the names of limits on which an end lies
 
@@ -127,7 +129,7 @@ class Slew:
 
     def _keep_to(self, axis: Array) -> None:
         stray = ca.DM(rotations.across(axis)) @ self.motion.rate_rad_s / self.pace.rate_rad_s
-        width = CORRIDOR[self.variant.hold]
+        width = WIDE_CORRIDOR if self.variant.hold == "constant" else self.variant.corridor
         self.phase.path(stray, lower=-width, upper=width, scale=30 * width, between_nodes=True)
 
     def _aim(self) -> None:

@@ -24,10 +24,11 @@ class Route:
 
     turn_rad: Array
     detours_rad: Array  # one row for each harmonic
+    haste: float = 1.0  # the share of the actuator's reach that it is first tried with
 
     @classmethod
-    def direct(cls, turn_rad: Array) -> Route:
-        return cls(turn_rad, np.zeros((1, 3)))
+    def direct(cls, turn_rad: Array, haste: float = 1.0) -> Route:
+        return cls(turn_rad, np.zeros((1, 3)), haste)
 
     def at(self, progress: Array) -> Rotation:
         bends = np.sin(np.pi * np.outer(progress, np.arange(1, len(self.detours_rad) + 1))) @ self.detours_rad
@@ -76,8 +77,9 @@ def timing(scenario: Scenario, route: Route) -> Timing:
     body, axis = scenario.spacecraft, axis_of(scenario, route.turn_rad)
     momentum = body.inertia @ axis
     reach, inertia = scenario.actuator.reach(unit(momentum)), np.linalg.norm(momentum)
-    acceleration = reach.torque_nm / inertia * scenario.allowed_share("all.all")
-    top = min(body.top_rate_rad_s(axis), reach.momentum_nms / inertia) * scenario.allowed_share("all.all")
+    share = route.haste * scenario.allowed_share("all.all")
+    acceleration = reach.torque_nm / inertia * share
+    top = min(body.top_rate_rad_s(axis), reach.momentum_nms / inertia) * share
     moving = np.array([np.linalg.norm(end.rate_rad_s) for end in (scenario.start, scenario.end)])
     angle = max(route.length_rad + moving @ moving / (2 * acceleration), reach.swing_rad)
     if angle < 1e-9:  # only the actuator's state changes

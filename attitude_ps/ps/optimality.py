@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from attitude_ps.ps.solution import Solution
 
 ENDS = np.array([-1.0, 1.0])
+SHRUNK = 0.01  # of the mean length of a segment
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,9 @@ class _PhaseCheck:
 
     def _stationarity(self) -> float:
         """A held control can only answer to the mean of ∂H̄/∂u over its segment, weighted by its shape."""
-        result, worst = self.result, []
+        result, worst, lengths = self.result, [], np.diff(self.layout.knot_times(self.result.z))
+        # The controls of a segment that has shrunk to nothing mean nothing.
+        standing = np.minimum(lengths / (SHRUNK * lengths.mean() or 1.0), 1.0)
         for hold, which in self.layout.held.items():
             columns = result.controls.start + np.array(which)
             sizes = result.sizes[columns]
@@ -136,7 +139,8 @@ class _PhaseCheck:
                 values.append(result.z[segment.controls[hold]])
             slope, value = np.concatenate(means) / terms, np.concatenate(values)
             lower, upper = self.layout.control_bounds[:, which]
-            worst.append(_largest(np.minimum(np.abs(slope), np.where(slope > 0, value - lower, upper - value) / sizes)))
+            unmet = np.minimum(np.abs(slope), np.where(slope > 0, value - lower, upper - value) / sizes)
+            worst.append(_largest(unmet * np.repeat(standing, [len(part) for part in values])[:, None]))
         return _largest(worst)
 
     def _transversality(self) -> float:

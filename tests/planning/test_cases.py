@@ -45,7 +45,8 @@ def test_the_referee_passes_the_table_and_measures_what_we_do(name, tmp_path):
     assert verdict["ok"], verdict
     assert verdict["miss_arcsec"] == pytest.approx(plan.summary["miss_arcsec"], abs=0.005)
     for share in verdict["peak_share_of_limit"].values():
-        assert np.abs(plan.limits.peak_share - share).min() < 1e-5
+        # The referee takes samples, and rounds them. We also search between ours, so we may find a little more.
+        assert (plan.limits.peak_share - share).between(-1e-6, 3e-5).any()
 
 
 @pytest.mark.parametrize(

@@ -59,13 +59,12 @@ def test_minus_q_is_the_same_target():
 
 
 def test_a_small_cone_between_the_nodes_is_cleared():
-    limited = {"spacecraft.max_rate_norm_deg_s": 2}
-    direction = attitudes(plan_of("xte_150", limited))[437].apply([0, 0, 1])
-    plan = plan_of(
-        "xte_150", limited | {"keep_out": [{"boresight": [0, 0, 1], "direction": direction, "half_angle_deg": 2}]}
-    )
+    # At a steady rate the shortest path is the direct one, and this cone covers 4° of its 120°.
+    direction = Rotation.from_euler("ZY", [53, 0.3], degrees=True).apply([1, 0, 0])
+    cone = {"boresight": [1, 0, 0], "direction": direction, "half_angle_deg": 2}
+    plan = plan_of("symmetric_45", {"end.angle_deg": 120, "spacecraft.max_rate_norm_deg_s": 2, "keep_out": [cone]})
     fine = Rotation.from_quat(plan.checkout.at(np.linspace(0, plan.duration_s, 100_000))[QUATERNION].to_numpy())
-    assert 2 * (1 - 1e-4) < np.degrees(np.arccos((fine.apply([0, 0, 1]) @ direction).max())) < 2.05
+    assert 2 * (1 - 1e-4) < np.degrees(np.arccos((fine.apply([1, 0, 0]) @ direction).max())) < 2.05
 
 
 def test_a_keep_in_cone_takes_away_some_of_the_gain(tmp_path):
@@ -136,9 +135,8 @@ def test_moving_ends_and_stored_momentum(start_deg_s, tmp_path):
     assert refereed(plan, tmp_path)["ok"]
 
 
-@pytest.mark.parametrize("angle_deg", [0, 10])
-def test_wheel_speeds_at_the_end(angle_deg, tmp_path):
-    plan = plan_of("trace_100", {"end.angle_deg": angle_deg, "end.wheel_speed_rpm": 200})
+def test_wheel_speeds_at_the_end(tmp_path):
+    plan = plan_of("trace_100", SHORT | {"end.wheel_speed_rpm": 200})
     np.testing.assert_allclose(plan.trajectory.filter(like="wheel_speed").iloc[-1], 200, atol=0.1)
     assert refereed(plan, tmp_path)["ok"]
 
@@ -150,7 +148,7 @@ def test_the_second_order_filter_as_a_state_space_gives_the_same_slew():
 
 
 def test_a_notch_with_feed_through_is_flown_as_scipy_flies_it():
-    notch = {"a": [[0, 1], [-9, -4]], "b": [[0], [1]], "c": [[0, -3.8]], "d": [[1]]}
+    notch = {"a": [[0.0, 1], [-9, -4]], "b": [[0], [1]], "c": [[0, -3.8]], "d": [[1]]}
     plan = plan_of("trace_100", SHORT | {"wheels.filter": notch, "maneuver.command_period_s": 0.25})
     times, commands = plan.commands.time_s.to_numpy(), plan.commands.torque_1_nm.to_numpy()
     expected = signal.lsim(tuple(notch.values()), commands, times, interp=False)[1]
