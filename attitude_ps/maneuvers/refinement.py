@@ -16,6 +16,8 @@ DEGREE = 3
 LENIENCE = 0.1  # towards jumps, while the knots are still finding their places
 MAX_SEGMENTS = 48
 MAX_ROUNDS = 3
+SATURATED = 0.98
+LEAST_PROMISE = 0.2  # below this a segment is short and its controls are steady
 WORTH_MORE = 1.5e-3  # the relative gain in the last round for which another is tried
 
 
@@ -101,12 +103,29 @@ def control_ends(candidate: Candidate, knots: Array) -> tuple[Array, Array]:
 
 def _split(candidate: Candidate) -> Array:
     """Halve the segments where the controls have most left to gain, and those that are long."""
-    knots = used_knots(candidate)
+    knots = _without_idle_knots(candidate)
     lengths = np.diff(knots)
     first, last = control_ends(candidate, knots)
     varying = np.abs(last - first).max(axis=1)
-    inside = (np.minimum(np.abs(first), np.abs(last)) < 0.98).any(axis=1)
-    promise = lengths / lengths.mean() * (0.1 + varying) * inside + (lengths > knots[-1] / 8)
+    inside = (np.minimum(np.abs(first), np.abs(last)) < SATURATED).any(axis=1)
+    smeared = (first * last < -0.25).any(axis=1)  # a ramp that stands in for a switch
+    promise = np.sqrt(lengths / lengths.mean()) * (0.1 + varying) * inside + smeared + (lengths > knots[-1] / 8)
+    promise += lengths * _outrun(candidate, knots) > candidate.slew.pace.lag_s
     order = np.argsort(-promise, kind="stable")[: max(MAX_SEGMENTS - len(lengths), 0)]
-    chosen = order[promise[order] > 0]
+    chosen = order[promise[order] > LEAST_PROMISE]
     return np.sort(np.r_[knots, knots[chosen] + lengths[chosen] / 2])
+
+
+def _outrun(candidate: Candidate, knots: Array) -> Array:
+    """Whether each segment begins with a step in the controls that a lag has yet to follow."""
+    first, last = control_ends(candidate, knots)
+    return (np.abs(first - np.r_[0 * last[:1], last[:-1]]).max(axis=1) > 0.5) & (candidate.slew.pace.lag_s > 0)
+
+
+def _without_idle_knots(candidate: Candidate) -> Array:
+    """Spare knots bunch up wherever they do no harm. Take them away, to be used elsewhere."""
+    knots = used_knots(candidate)
+    first, last = control_ends(candidate, knots)
+    slack = np.maximum(np.abs(first), np.abs(last)).max(axis=1) < SATURATED
+    short = np.diff(knots) < 0.2 * min(knots[-1] / len(knots), candidate.slew.pace.lag_s or np.inf)
+    return knots[np.r_[True, ~(slack & short)[:-1], True]]

@@ -68,7 +68,10 @@ def test_free_knots_land_on_the_switches(no_ipopt):
 def test_ipopt_takes_over_when_it_fails(monkeypatch):
     problem, _ = pendulum(0)
     expected = ps.solve(problem, refine=False).cost
-    broken = lambda self, runtime, bound, program, z, *_: ps.program.Iterate(z, np.zeros(len(program.row_lower)), 1, "broken")  # noqa: E731
+
+    def broken(self, runtime, bound, program, z, *_):
+        return ps.program.Iterate(z, np.zeros(len(program.row_lower)), 1, "broken")
+
     monkeypatch.setattr(ps.Riccati, "_solve", broken)
     assert ps.solve(problem, refine=False, solver=ps.Riccati()).cost == pytest.approx(expected)
     with pytest.raises(ps.SolveError, match="broken"):

@@ -101,9 +101,9 @@ def test_time_goes_as_the_inverse_root_of_torque():
 )
 def test_sensitivities_agree_with_solving_again(name, key, figure):
     less, more = (
-        aps.plan(example(name, {key: figure * factor}), baselines=False).duration_s for factor in (0.98, 1.02)
+        aps.plan(example(name, {key: figure * factor}), baselines=False).duration_s for factor in (0.95, 1.05)
     )
-    assert planned(name).sensitivities[key] == pytest.approx((more - less) / 4, rel=0.1)
+    assert planned(name).sensitivities[key] == pytest.approx((more - less) / 10, rel=0.1)
 
 
 def test_an_idle_limit_costs_nothing():
