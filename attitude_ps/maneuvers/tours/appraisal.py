@@ -22,8 +22,10 @@ def _priority(survey: Survey, worth: float) -> float:
     return worth - survey.stops.bonus * sum(bool(target.required) for target in survey.stops.tour.targets)
 
 
-def search(survey: Survey, route: Array, duration_s: float) -> dict[str, Any]:
-    """The gaps that remain, and what they rest on."""
+def search(survey: Survey, route: Array, legs: list[Leg]) -> dict[str, Any]:
+    """The gaps that remain, and what they rest on. They leave the dwells out, which would only flatter them."""
+    duration_s = legs[-1].dwell_end_s
+    moving_s = max(duration_s - sum(leg.dwell_s for leg in legs), 1e-6)
     stops, rolls = survey.stops, np.array([stop.rolls for stop in survey.stops])
     physical_s = np.where(rolls | rolls[:, None], survey.physical_s(stops.least_angles_rad()), survey.sure_s)
     working = survey.proof(survey.graph(survey.low_s), route).bound
@@ -34,7 +36,7 @@ def search(survey: Survey, route: Array, duration_s: float) -> dict[str, Any]:
         figures |= {
             f"{prefix}priority_bound": _priority(survey, bound.worth),
             f"{prefix}duration_bound_s": min(bound.duration_s, duration_s),
-            f"{prefix}gap_percent": round(100 * max(1 - bound.duration_s / duration_s, 0.0), 4) if duration_s else 0.0,
+            f"{prefix}gap_percent": round(100 * max(duration_s - bound.duration_s, 0.0) / moving_s, 3),
         }
     return figures | {
         "legs_possible": _possible(survey),

@@ -47,7 +47,7 @@ def plan_tour(
             tour,
             legs,
             _skipped(survey, visited),
-            appraisal.search(survey, route, legs[-1].dwell_end_s),
+            appraisal.search(survey, route, legs),
             appraisal.baselines(survey, route, legs),
             [stops[k] for k in visited[1 : len(legs) + 1]],
         )

@@ -30,8 +30,8 @@ from attitude_ps.maneuvers.tours.visibility import cones_move
 
 Arc = tuple[int, int]
 EXHAUSTIVE = 8  # up to this many targets, the search goes on until the bounds from physics close it
-GAP_PERCENT = 0.1
-REVERSED = 0.9995  # of a solved leg's time bounds the same leg flown backwards, where time can be reversed
+GAP_PERCENT = 0.25  # of the time that is not spent in dwells
+REVERSED = 0.998  # of a solved leg's time bounds the same leg flown backwards, where time can be reversed
 CAUTION = 1.3
 
 
@@ -134,12 +134,14 @@ class Survey:
         gap = 0.0 if exhaustive else (GAP_PERCENT if settings.gap_percent is None else settings.gap_percent) / 100
         allowed = self.solves + settings.max_extra_legs
         while True:
-            score = self.graph(self.likely_s).score(route)
+            graph = self.graph(self.likely_s)
+            score = graph.score(route)
+            share = gap * (1 - graph.dwells_s[route].sum() / (score.duration_s or 1.0))
             if time.monotonic() > self.deadline:
                 self.stopped_by = "tour.time_budget_s"
                 return route
             self.say(f"ordering the targets: {score.duration_s:.6g} s so far")
-            if not (found := self._rival(route, score, gap, exhaustive)):
+            if not (found := self._rival(route, score, share, exhaustive)):
                 return route
             unsolved = self._unsolved(*found)
             if self.solves + len(unsolved) > allowed:
