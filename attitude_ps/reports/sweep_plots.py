@@ -117,6 +117,7 @@ def _curves(study: Study, k: int) -> Picture:
     x, x_title = _positions(dimension) or (np.arange(len(dimension.steps), dtype=float), dimension.name)
     order = np.argsort(x, kind="stable")
     shown = [name for name in ("duration_s", study.cost) if name]
+    shown = shown[-1:] if dimension.name == "maneuver.duration_s" else shown
     figure, (*upper, bottom) = panels(len(shown) + 1, 1.7)
     for axes, name in zip(upper, shown, strict=True):
         for column, style in ((name, "o-"), (f"eigenaxis_{name}", "--")):
@@ -129,7 +130,8 @@ def _curves(study: Study, k: int) -> Picture:
         peaks = np.nanmax(study.along(name, k), axis=0)[order]
         bottom.plot(x[order], 100 * peaks, "o-", ms=3, label=legible(name.removeprefix(SHARE), 40))
     bottom.set(xlabel=legible(x_title, 90), ylabel="limit in use (%)", ylim=(0, 108))
-    bottom.update_datalim([(x.min(), 0), (x.max(), 0)])  # steps with no plan stay in view
+    pad = 0.02 * (np.ptp(x) or 1.0)
+    bottom.set_xlim(x.min() - pad, x.max() + pad)  # steps with no plan stay in view
     bottom.legend(fontsize=8, ncols=3)
     if _positions(dimension) is None:
         every = -(-len(x) // MOST_TICKS)
@@ -177,7 +179,8 @@ def _time_against_energy(study: Study, cost: str) -> Picture:
     front = table[table[cost] <= table[cost].cummin()]
     figure, (axes,) = panels(1, 2.8)
     axes.plot(table.duration_s, table[cost], "o", ms=4, label="plans")
-    axes.plot(front.duration_s, front[cost], color=COLOURS[0], label="none both quicker and cheaper")
+    if len(front) > 1 and not any(key.startswith(("slew.", "start", "end")) for key in study.grid.keys):
+        axes.plot(front.duration_s, front[cost], color=COLOURS[0], label="best trade")
     if study.has(f"eigenaxis_{cost}"):
         theirs = table.eigenaxis_duration_s, table[f"eigenaxis_{cost}"]
         axes.plot(*theirs, "s", ms=4, mfc="none", color=COLOURS[1], label="eigenaxis slews")
