@@ -20,6 +20,7 @@ from attitude_ps.spacecraft.tables import Direction, Positive, ScenarioError, Ta
 if TYPE_CHECKING:
     from attitude_ps.spacecraft.scenario import Scenario
 
+MOON_DOUBT_DEG = 0.006  # a little over the worst error of its series, and always taken against the plan
 _ORIGINS = {None: "its axis", "sun": "the Sun", "moon": "the Moon", "earth": "the Earth's limb"}
 
 
@@ -70,10 +71,13 @@ class Cone(Table):
             return Sky.of(scenario).body(self.body, times_s)
         return np.tile(unit(np.array(self.direction)), (len(times_s), 1)), np.zeros(len(times_s))
 
-    def angles_deg(self, scenario: Scenario, pointing: Array, times_s: Array) -> Array:
+    def angles_deg(self, scenario: Scenario, pointing: Array, times_s: Array, outside: bool) -> Array:
         """Of the boresight from the origin, given where it points at each time. Within a limb they are negative."""
         axes, limbs_deg = self.seen(scenario, times_s)
-        return angle_deg(pointing, axes) - limbs_deg
+        return angle_deg(pointing, axes) - limbs_deg - self._doubt_deg(outside)
+
+    def _doubt_deg(self, outside: bool) -> float:
+        return 0.0 if self.body != "moon" else MOON_DOUBT_DEG if outside else -MOON_DOUBT_DEG
 
     def limit(self, kind: str, number: int, motion: Motion, scenario: Scenario) -> Limit:
         """`kind` is keep_out or keep_in. The squared chord stands in for the angle, because it is smooth at zero."""
@@ -82,6 +86,7 @@ class Cone(Table):
         if self.body:
             allowed = scenario.allowed_share(key)
             smooth, limb_deg = self._moving(scenario, motion, half / allowed if outside else half * allowed)
+            limb_deg += self._doubt_deg(outside)
             probe = ca.vertcat(motion.time_s, to_reference(motion.attitude, boresight))
         else:
             smooth = ca.sumsqr(to_body(motion.attitude, unit(np.array(self.direction))) - boresight)
@@ -109,7 +114,7 @@ class Cone(Table):
     def _share(self, scenario: Scenario, outside: bool, probed: Array) -> Array:
         half = self.half_angle_deg
         if self.body:
-            angles = self.angles_deg(scenario, probed[:, 1:], probed[:, 0])
+            angles = self.angles_deg(scenario, probed[:, 1:], probed[:, 0], outside)
         else:
             angles = 2 * np.arcsin(np.minimum(np.sqrt(probed[:, 0]) / 2, 1.0)) / DEG
         shares = half / np.maximum(angles, 1e-12) if outside else np.maximum(angles, 1e-12) / half

@@ -169,7 +169,8 @@ def _first_clear(scenario: Scenario, table: str, times_s: Array) -> float:
     clear = np.ones((len(attitudes), len(times_s)), bool)
     for kind, number, cone in moving_cones(scenario):
         key, outside = f"{kind}.{number}.half_angle_deg", kind == "keep_out"
-        angles = cone.angles_deg(scenario, np.array([each.apply(unit(cone.boresight)) for each in attitudes]), times_s)
+        pointing = np.array([each.apply(unit(cone.boresight)) for each in attitudes])
+        angles = cone.angles_deg(scenario, pointing, times_s, outside)
         share, half = scenario.allowed_share(key), cone.half_angle_deg
         needed, best = (half / share, angles[clear].max()) if outside else (half * share, angles[clear].min())
         clear &= angles >= needed * (1 - 1e-9) if outside else angles <= needed * (1 + 1e-9)

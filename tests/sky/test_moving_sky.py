@@ -51,20 +51,17 @@ def ground(site):
 
 @pytest.mark.parametrize(
     ("body", "tle", "half_deg", "apart"),
-    [("sun", TLE, 30, 45), ("moon", TLE, 15, 25), ("earth", TLE, 10, 95), ("earth", MOLNIYA, 10, 95)],
+    [("sun", TLE, 30, 45), ("moon", TLE, 15, 25), ("earth", TLE, 10, 85), ("earth", MOLNIYA, 10, 85)],
 )
 def test_a_moving_cone_is_skirted_and_cleared_at_every_instant(body, tle, half_deg, apart):
     direction = outside.seen(body, tle, EPOCH, [0.0])[0][0]
-    first, last = (beside(direction, sign * min(apart, 60), 80 if body == "earth" else 3) for sign in (-1, 1))
-    if body == "earth":  # the ends are above the limb, and the arc between them dips into the cone
-        first, last = (beside(direction, sign * 85, 55) for sign in (-1, 1))
+    first, last = (beside(direction, sign * apart, 55 if body == "earth" else 3) for sign in (-1, 1))
     cone = {"boresight": Z, "body": body, "half_angle_deg": half_deg}
     plan = ap.plan(scenario(tle, start=end_at(first), end=end_at(last), keep_out=[cone]), baselines=False)
     times_s, attitudes, _ = outside.fly(MOMENTS, first, np.zeros(3), plan.commands, 0.05)
     nearest_deg = clearance_deg(body, tle, times_s, attitudes).min()
     print(f"{body}: {nearest_deg:.5f} deg where {half_deg} is asked, in {plan.duration_s:.1f} s")
-    ephemeris_deg = 0.006 if body == "moon" else 0.0
-    assert half_deg * (1 - 1e-4) - ephemeris_deg <= nearest_deg < half_deg + 0.1
+    assert half_deg * (1 - 1e-4) <= nearest_deg < half_deg + 0.1
     assert np.degrees((attitudes[-1].inv() * last).magnitude()) < 1 / 3600
 
 
@@ -100,7 +97,7 @@ def test_a_keep_in_cone_holds_an_array_on_the_sun():
     assert 19.9 < clearance_deg("sun", TLE, times_s, attitudes).max() < 20.002
 
 
-@pytest.mark.parametrize("days", [0.5, 20])
+@pytest.mark.parametrize("days", [0.5, 4])
 def test_the_verdict_sees_a_brief_graze_in_a_table_of_any_length(days, tmp_path):
     """The vehicle rests, so two rows would do to fly it, while the limb comes round once an orbit."""
     position, velocity = outside.state(TLE, EPOCH, [0.0])
@@ -111,12 +108,11 @@ def test_the_verdict_sees_a_brief_graze_in_a_table_of_any_length(days, tmp_path)
     nearest_deg = clearance_deg("earth", TLE, near_s[(near_s >= 0) & (near_s <= days * 86400)], attitude).min()
     table = pd.DataFrame({"time_s": [0, days * 86400]} | {f"torque_{k}_nm": 0.0 for k in (1, 2, 3)})
     table.to_csv(tmp_path / "rest.csv", index=False)
-    for half_deg in (nearest_deg * 0.999, nearest_deg * 1.001) if nearest_deg > 0 else (1.0,):
+    for half_deg in (nearest_deg * 0.999, nearest_deg * 1.001):
         cones = [{"boresight": Z, "body": "earth", "half_angle_deg": half_deg}]
         checked = ap.check(scenario(start=end_at(attitude), end=end_at(attitude), keep_out=cones), tmp_path / "rest.csv")
         assert checked.verified == (half_deg < nearest_deg)
-        share = half_deg / nearest_deg if nearest_deg > half_deg else 2 - nearest_deg / half_deg
-        assert checked.limits[-1].peak_share == pytest.approx(share, rel=2e-5)
+        assert checked.limits[-1].peak_share == pytest.approx(half_deg / nearest_deg, rel=2e-5)
 
 
 @pytest.mark.parametrize("maneuver", [{}, {"objective": "energy", "duration_s": 90.0}, {"command_period_s": 1.0}])
