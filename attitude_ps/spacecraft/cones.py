@@ -71,13 +71,16 @@ class Cone(Table):
             return Sky.of(scenario).body(self.body, times_s)
         return np.tile(unit(np.array(self.direction)), (len(times_s), 1)), np.zeros(len(times_s))
 
-    def angles_deg(self, scenario: Scenario, pointing: Array, times_s: Array, outside: bool) -> Array:
-        """Of the boresight from the origin, given where it points at each time. Within a limb they are negative."""
+    def angles_deg(self, scenario: Scenario, pointing: Array, times_s: Array, outside: bool | None = None) -> Array:
+        """Of the boresight from the origin, given where it points at each time. Within a limb they are negative.
+
+        Told which side it must keep to, it takes the error of the ephemeris against that side.
+        """
         axes, limbs_deg = self.seen(scenario, times_s)
         return angle_deg(pointing, axes) - limbs_deg - self._doubt_deg(outside)
 
-    def _doubt_deg(self, outside: bool) -> float:
-        return 0.0 if self.body != "moon" else MOON_DOUBT_DEG if outside else -MOON_DOUBT_DEG
+    def _doubt_deg(self, outside: bool | None) -> float:
+        return 0.0 if self.body != "moon" or outside is None else MOON_DOUBT_DEG if outside else -MOON_DOUBT_DEG
 
     def limit(self, kind: str, number: int, motion: Motion, scenario: Scenario) -> Limit:
         """`kind` is keep_out or keep_in. The squared chord stands in for the angle, because it is smooth at zero."""

@@ -121,7 +121,11 @@ def _tle_age_days(scenario: Scenario) -> float:
 def sky_notices(scenario: Scenario) -> list[str]:
     days = _tle_age_days(scenario)
     stale = f"The TLE is {days:.0f} days from the epoch, so the spacecraft may be far from where it says."
-    return [stale] if days > STALE_DAYS else []
+    wait = (
+        f"A moving cone covers the end until about {scenario.wait_s:.0f} s, so the maneuver cannot end sooner. For a "
+        "short slew, move the epoch."
+    )
+    return [stale] * (days > STALE_DAYS) + [wait] * bool(scenario.wait_s)
 
 
 def _check_tracking(scenario: Scenario) -> None:

@@ -73,7 +73,7 @@ def test_the_plan_waits_for_a_target_to_rise_over_the_limb():
     times_s = np.arange(0, 1500, 0.5)
     nadir, limb_deg = outside.seen("earth", TLE, EPOCH, times_s)
     rise_s = times_s[np.argmax(apart_deg(nadir, nadirs[1]) - limb_deg > 5)]
-    assert rise_s > 300 and plan.duration_s == pytest.approx(rise_s, abs=1)
+    assert rise_s > 300 and plan.duration_s == pytest.approx(rise_s, abs=1) and "covers the end" in plan.notices[0]
     times_s, attitudes, _ = outside.fly(MOMENTS, first, np.zeros(3), plan.commands, 0.5)
     assert clearance_deg("earth", TLE, times_s, attitudes).min() > 5 * (1 - 1e-4)
 
@@ -110,7 +110,9 @@ def test_the_verdict_sees_a_brief_graze_in_a_table_of_any_length(days, tmp_path)
     table.to_csv(tmp_path / "rest.csv", index=False)
     for half_deg in (nearest_deg * 0.999, nearest_deg * 1.001):
         cones = [{"boresight": Z, "body": "earth", "half_angle_deg": half_deg}]
-        checked = ap.check(scenario(start=end_at(attitude), end=end_at(attitude), keep_out=cones), tmp_path / "rest.csv")
+        checked = ap.check(
+            scenario(start=end_at(attitude), end=end_at(attitude), keep_out=cones), tmp_path / "rest.csv"
+        )
         assert checked.verified == (half_deg < nearest_deg)
         assert checked.limits[-1].peak_share == pytest.approx(half_deg / nearest_deg, rel=2e-5)
 
@@ -142,14 +144,18 @@ def test_a_boresight_alone_may_track_nadir_and_a_late_table_misses(tmp_path):
     rest = pd.DataFrame([[0, 0, 0, 0], [2, 0, 0, 0]], columns=plan.commands.columns)
     pd.concat([rest, plan.commands.assign(time_s=plan.commands.time_s + 2)]).to_csv(tmp_path / "late.csv", index=False)
     late = ap.check(plan.scenario, tmp_path / "late.csv")
-    assert not late.verified and late.miss_arcsec == pytest.approx(2 * 3600 * np.degrees(np.linalg.norm(rate)), rel=0.01)
+    assert not late.verified and late.miss_arcsec == pytest.approx(
+        2 * 3600 * np.degrees(np.linalg.norm(rate)), rel=0.01
+    )
 
 
 def test_a_station_sees_the_sun_turn_in_lvlh():
     rate = 15.5 * 2 * np.pi / 86400
     tables = tomllib.loads((SCENARIOS / "iss_zpm_90.toml").read_text()) | {"epoch": EPOCH}
     tables["orbit"] |= {"tle": TLE, "rate_rad_s": rate}
-    station = ap.Scenario.from_dict(tables | {"keep_out": [{"boresight": [0, 1, 0], "body": "sun", "half_angle_deg": 1}]})
+    station = ap.Scenario.from_dict(
+        tables | {"keep_out": [{"boresight": [0, 1, 0], "body": "sun", "half_angle_deg": 1}]}
+    )
     times_s = np.linspace(0, 6000, 20)
     theirs = outside.tracking_frames(TLE, EPOCH, times_s).inv().apply(outside.seen("sun", TLE, EPOCH, times_s)[0])
     assert apart_deg(station.keep_out[0].seen(station, times_s)[0], theirs).max() < 1e-4
