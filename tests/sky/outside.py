@@ -1,8 +1,9 @@
-"""The sky and the flight according to others: Skyfield with JPL's DE421, and SciPy. Nothing here imports the product."""
+"""The sky by Skyfield with JPL's DE421, and the flight by SciPy. Nothing here imports the product."""
 
 import datetime
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -87,10 +88,12 @@ def fly(moments_kg_m2, attitude, rate_rad_s, commands, step_s):
         return np.r_[(scalar * rate + np.cross(vector, rate)) / 2, -vector @ rate / 2, spin]
 
     times, states = [0.0], [np.r_[attitude.as_quat(), rate_rad_s]]
-    for first, last in zip(rows, rows[1:], strict=False):
+    for first, last in pairwise(rows):
         if last[0] > first[0]:
             at = np.linspace(first[0], last[0], 2 + int((last[0] - first[0]) / step_s))[1:]
-            flown = solve_ivp(slope, (first[0], last[0]), states[-1], "DOP853", at, args=(first, last), rtol=1e-11, atol=1e-13)
+            flown = solve_ivp(
+                slope, (first[0], last[0]), states[-1], "DOP853", at, args=(first, last), rtol=1e-11, atol=1e-13
+            )
             times += list(at)
             states += list(flown.y.T)
     return np.array(times), Rotation.from_quat(np.array(states)[:, :4]), np.array(states)[:, 4:]

@@ -21,7 +21,9 @@ def test_directions_from_orbit_agree_with_de421(kind, body):
     for year in range(1975, 2051, 5):
         day, times_s = int(rng.integers(5, 175)), rng.uniform(0, 3 * 86400, 12)
         epoch = f"{datetime.date(year, 1, 1) + datetime.timedelta(day)}T07:11:13Z"
-        tle = made_up_tle(year % 100 * 1000 + day + 0.3, inclination_deg, rng.uniform(0, 360), eccentricity, revolutions)
+        tle = made_up_tle(
+            year % 100 * 1000 + day + 0.3, inclination_deg, rng.uniform(0, 360), eccentricity, revolutions
+        )
         ours, our_limb = Sky(utc(epoch), Ephemeris(tle=tle)).body(body, times_s)
         theirs, their_limb = outside.seen(body, tle, epoch, times_s)
         worst = max(worst, apart_deg(ours, theirs).max())
@@ -59,7 +61,9 @@ def test_skyfield_finds_the_elements_that_were_given(seed):
     keys = dict(zip(("inclination_deg", "raan_deg", "arg_perigee_deg", f"{anomaly}_deg"), angles, strict=True))
     orbit = Ephemeris(semi_major_axis_km=7000 / (1 - eccentricity), eccentricity=eccentricity, **keys)
     position, velocity = orbit.state(utc("2020-01-01"), np.zeros(1))
-    found = OsculatingElements(Distance(km=position[0]), Velocity(km_per_s=velocity[0]), outside.TIMESCALE.J2000, 398600.4418)
+    found = OsculatingElements(
+        Distance(km=position[0]), Velocity(km_per_s=velocity[0]), outside.TIMESCALE.J2000, 398600.4418
+    )
     names = ("inclination", "longitude_of_ascending_node", "argument_of_periapsis", anomaly)
     assert [getattr(found, name).degrees for name in names] == pytest.approx(angles, abs=1e-7)
     assert (found.periapsis_distance.km, found.eccentricity) == pytest.approx((7000, eccentricity))

@@ -97,7 +97,7 @@ def test_a_keep_in_cone_holds_an_array_on_the_sun():
     assert 19.9 < clearance_deg("sun", TLE, times_s, attitudes).max() < 20.002
 
 
-@pytest.mark.parametrize("days", [0.5, 4])
+@pytest.mark.parametrize("days", [0.5, pytest.param(4, marks=pytest.mark.slow)])
 def test_the_verdict_sees_a_brief_graze_in_a_table_of_any_length(days, tmp_path):
     """The vehicle rests, so two rows would do to fly it, while the limb comes round once an orbit."""
     position, velocity = outside.state(TLE, EPOCH, [0.0])

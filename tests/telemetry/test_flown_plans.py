@@ -1,4 +1,4 @@
-"""Real plans as the prediction: their AEM, their limits in flight, and how much shorter a flown slew could have been."""
+"""Real plans as the prediction: their AEM, their limits in flight, and the time that a slew could have saved."""
 
 import json
 import time
@@ -42,7 +42,8 @@ def flown(plan, path, late_s=0.0, scale=None):
 
 
 @pytest.mark.parametrize(
-    "name", [*list(SHOWN)[:2], *(pytest.param(n, marks=pytest.mark.slow) for n in list(SHOWN)[2:])]
+    "name",
+    ["imager_keep_out", *(pytest.param(n, marks=pytest.mark.slow) for n in ("xte_150", "four_cmg_roll", "iss_zpm_90"))],
 )
 def test_a_plans_folder_is_compared_with_its_own_late_flight(name, tmp_path):
     plan, folder = planned(name), tmp_path / "plan"
@@ -58,12 +59,15 @@ def test_a_plans_folder_is_compared_with_its_own_late_flight(name, tmp_path):
     assert ephemeris.max_error_deg < 1e-5 and ephemeris.coverage == pytest.approx(1)
 
 
-def test_only_a_plan_with_an_epoch_has_an_aem_and_another_parser_reads_it(tmp_path):
-    ndm, plan = pytest.importorskip("ccsds_ndm"), planned("xte_150")
+def test_only_a_plan_with_an_epoch_has_an_aem_which_holds_the_trajectory(tmp_path):
+    plan = planned("xte_150")
     ap.write_plan(plan, tmp_path, report=False)
-    (segment,) = ndm.from_file(str(tmp_path / "attitude.aem")).segments
-    assert segment.metadata.start_time.startswith(EPOCH[:-1]) and len(segment.data.attitude_states) == len(
-        plan.trajectory
+    head, data = (tmp_path / "attitude.aem").read_text().removesuffix("DATA_STOP\n").split("DATA_START")
+    rows = np.array([line.split() for line in data.strip().splitlines()])
+    assert "TIME_SYSTEM = UTC" in head and "QUATERNION_TYPE = LAST" in head
+    elapsed_s = (pd.to_datetime(rows[:, 0], utc=True) - pd.Timestamp(EPOCH)).total_seconds()
+    assert np.c_[elapsed_s, rows[:, 1:].astype(float)] == pytest.approx(
+        plan.trajectory[["time_s", *QUATERNION]], abs=1e-6
     )
     ap.write_plan(ap.plan(plan.scenario.changed({"epoch": None}), baselines=False), tmp_path, report=False)
     assert not (tmp_path / "attitude.aem").exists()
@@ -100,14 +104,16 @@ def test_a_late_flight_meets_the_sky_of_its_own_dates(tmp_path):
         assert next(each.exceeded for each in result.limits if "Earth" in each.name) is exceeded
 
 
+@pytest.mark.slow
 def test_slews_tells_how_much_shorter_each_could_have_been(tmp_path):
-    """The rate limit and the torque leave a turn about z nothing to gain from a detour, so its time has a closed form."""
+    """With so little torque across z, a detour gains nothing and the least time has a closed form."""
     times_s = np.arange(0.0, 900, 0.5)
     angles_deg = sum(a * np.clip((times_s - t) / 200, 0, 1) for a, t in ((60, 50), (-30, 400), (40, 800)))
     table = pd.DataFrame(Rotation.from_euler("z", angles_deg[:, None], degrees=True).as_quat(), columns=QUATERNION)
     table.assign(time_s=times_s).to_csv(tmp_path / "flight.csv", index=False)
     (tmp_path / "vehicle.toml").write_text(
-        "[spacecraft]\ninertia_kg_m2 = [50, 50, 50]\nmax_rate_norm_deg_s = 1\n[torquers]\nmax_torque_nm = [0.001, 0.001, 0.5]\n"
+        "[spacecraft]\ninertia_kg_m2 = [50, 50, 50]\nmax_rate_norm_deg_s = 1\n"
+        "[torquers]\nmax_torque_nm = [0.001, 0.001, 0.5]\n"
         "[maneuver]\nobjective = 'energy'\nduration_s = 500\n[end]\nboresight = [1, 0, 0]\ndirection = [0, 0, 1]"
     )
     done = run_cli("slews", tmp_path / "flight.csv", "--scenario", tmp_path / "vehicle.toml", "--json", "--workers", 1)
