@@ -148,7 +148,7 @@ class _Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--scheduler needs Dask. Install it with: pip install 'attitude-ps[cluster]'") from None
+            raise InputError("--scheduler needs Dask. Install it with: pip install distributed") from None
         if not address.strip():
             raise InputError("The scheduler's address is empty. Give the one that `dask scheduler` prints.")
         try:

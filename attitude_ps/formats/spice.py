@@ -24,7 +24,7 @@ def read_ck(path: Path, spec: SpiceMap) -> AttitudeHistory:
         import spiceypy
     except ImportError as error:
         raise InputError(
-            f"{path}: reading a C-kernel needs SpiceyPy. Install it: pip install 'attitude-ps[spice]'"
+            f"{path}: reading a C-kernel needs SpiceyPy. Install it: pip install spiceypy"
         ) from error
     try:
         with _loaded(spiceypy, [*_support_kernels(path, spec), path]):
