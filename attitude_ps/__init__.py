@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from attitude_ps.checkout.loop.monte_carlo import MonteCarlo, monte_carlo
     from attitude_ps.checkout.loop.result import LoopFlight, fly_closed_loop
     from attitude_ps.checkout.verdict import Checkout
+    from attitude_ps.formats.c_export import export_c
     from attitude_ps.formats.command_file import check
     from attitude_ps.formats.examples import example_path
     from attitude_ps.formats.histories import read_history, write_history
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from attitude_ps.formats.tour_file import load_tour
     from attitude_ps.maneuvers.plan import Plan
     from attitude_ps.maneuvers.planner import plan
+    from attitude_ps.maneuvers.replanner import Replanner
     from attitude_ps.maneuvers.sweeps.result import Sweep
     from attitude_ps.maneuvers.tours.planner import plan_tour
     from attitude_ps.maneuvers.tours.tour import Tour
@@ -54,6 +56,7 @@ _HOMES = {
     "LoopFlight": "checkout.loop.result",
     "MonteCarlo": "checkout.loop.monte_carlo",
     "Plan": "maneuvers.plan",
+    "Replanner": "maneuvers.replanner",
     "Scenario": "spacecraft.scenario",
     "SimulatedFlight": "telemetry.simulation",
     "Singularities": "spacecraft.singularities",
@@ -65,6 +68,7 @@ _HOMES = {
     "compare": "telemetry.comparison",
     "estimate_inertia": "telemetry.inertia",
     "example_path": "formats.examples",
+    "export_c": "formats.c_export",
     "find_slews": "telemetry.slews",
     "fly_closed_loop": "checkout.loop.result",
     "load_scenario": "formats.scenario_file",
@@ -103,6 +107,7 @@ __all__ = [
     "MonteCarlo",
     "Plan",
     "PlanningError",
+    "Replanner",
     "Scenario",
     "SimulatedFlight",
     "Singularities",
@@ -114,6 +119,7 @@ __all__ = [
     "compare",
     "estimate_inertia",
     "example_path",
+    "export_c",
     "find_slews",
     "fly_closed_loop",
     "load_scenario",

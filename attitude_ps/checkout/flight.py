@@ -45,11 +45,15 @@ class Integrator:
         twin.vehicle = vehicle
         return twin
 
+    def fastest_per_s(self, table: CommandTable, start: Array | None = None) -> float:
+        """The speed of the fastest mode at the start."""
+        start = self.vehicle.start if start is None else start
+        slopes = call(self._slopes, np.zeros(1), start, table.values[0]).reshape(len(start), -1).T
+        return float(np.abs(np.linalg.eigvals(np.nan_to_num(slopes))).max())
+
     def fly(self, table: CommandTable) -> Flight:
         lengths, start = np.diff(table.times_s), self.vehicle.start
-        slopes = call(self._slopes, np.zeros(1), start, table.values[0]).reshape(len(start), -1).T
-        fastest = np.abs(np.linalg.eigvals(np.nan_to_num(slopes))).max()
-        per_second = max(FIRST_STEPS / (table.duration_s or 1.0), 4 * fastest)
+        per_second = max(FIRST_STEPS / (table.duration_s or 1.0), 4 * self.fastest_per_s(table, start))
         counts = np.ceil(lengths * per_second)
         coarse = None
         while counts.sum() <= MAX_STEPS:

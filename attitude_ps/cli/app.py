@@ -14,6 +14,7 @@ from attitude_ps.cli import (
     convert,
     equilibria,
     example,
+    export_c,
     inertia,
     inspect,
     plan,
@@ -41,6 +42,7 @@ app.command()(replay.replay)
 app.command()(closed_loop.montecarlo)
 app.command()(closed_loop.simulate)
 app.command()(inertia.inertia)
+app.command()(export_c.export_c)
 app.command()(example.example)
 app.command()(inspect.inspect)
 app.command()(convert.convert)

@@ -170,9 +170,7 @@ def free_body_acceleration(
     scenario: Scenario, motion: Motion, stored_nms: Expression, torque_nm: Expression
 ) -> Expression:
     """Euler's equation for a body that carries stored momentum."""
-    inertia, rate = scenario.spacecraft.inertia, motion.rate_rad_s
-    momentum = ca.sparsify(ca.DM(inertia)) @ rate + stored_nms
-    return ca.sparsify(ca.DM(np.linalg.inv(inertia))) @ (torque_nm - ca.cross(rate, momentum))
+    return scenario.spacecraft.acceleration(motion, stored_nms, torque_nm)
 
 
 def stored_momentum_along(sketch: Sketch, inertia: Array, at_start_nms: Array) -> Array:

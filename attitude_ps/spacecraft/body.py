@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
+import casadi as ca
 import numpy as np
 from pydantic import AfterValidator, model_validator
 
-from attitude_ps.arrays import Array
+from attitude_ps.arrays import Array, Expression
 from attitude_ps.spacecraft.limits import Limit, Motion, each_within, length_within
 from attitude_ps.spacecraft.rotations import DEG
 from attitude_ps.spacecraft.tables import Positive, PositiveEach, Table, each, numbers
@@ -51,6 +52,11 @@ class Body(Table):
     @property
     def inertia(self) -> Array:
         return _matrix(self.inertia_kg_m2)
+
+    def acceleration(self, motion: Motion, stored_nms: Expression, torque_nm: Expression) -> Expression:
+        inertia, rate = self.inertia, motion.rate_rad_s
+        momentum = ca.sparsify(ca.DM(inertia)) @ rate + stored_nms
+        return ca.sparsify(ca.DM(np.linalg.inv(inertia))) @ (torque_nm - ca.cross(rate, momentum))
 
     def top_rate_rad_s(self, axis: Array) -> float:
         """The rate about this unit axis at which a rate limit is reached."""

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from attitude_ps.spacecraft.scenario import Scenario
 
 ACTUATOR_KEYS = {"wheel_speed_rpm": "[wheels]", "gimbal_deg": "[cmgs]", "momentum_nms": "a [momentum_store]"}
+RIDING = 0.3  # of the tolerance, by which a start in mid-slew may exceed a limit that its plan was riding
 
 
 def check_consistency(scenario: Scenario) -> None:
@@ -35,6 +36,10 @@ def check_consistency(scenario: Scenario) -> None:
 def _check_end_keys(scenario: Scenario) -> None:
     if scenario.start.points_only:
         raise ScenarioError("only the end may leave the roll free. Give the start's attitude.", "start", "boresight")
+    if scenario.end.filter_state_nm is not None:
+        raise ScenarioError("the filters are always at rest at the end. Remove this key.", "end", "filter_state_nm")
+    if scenario.start.filter_state_nm is not None and not (scenario.wheels and scenario.wheels.filter):
+        raise ScenarioError("this key describes a [wheels.filter]. Remove it.", "start", "filter_state_nm")
     for table in ("start", "end"):
         for key, owner in ACTUATOR_KEYS.items():
             if getattr(getattr(scenario, table), key) is not None and key not in scenario.actuator.end_keys:
@@ -89,11 +94,11 @@ def _shares_at(vehicle: Vehicle, table: str, states: Array) -> Iterator[tuple[Li
 
 def _check_within_limits(vehicle: Vehicle, table: str, states: Array) -> None:
     """At least one of the states must be within every limit."""
-    possible = np.ones(len(states), bool)
+    possible, moving = np.ones(len(states), bool), table == "start" and states[0, 4:7].any()
     for limit, shares in _shares_at(vehicle, table, states):
         allowed = vehicle.scenario.allowed_share(limit.key)
         least = shares[possible].min()
-        possible &= shares <= allowed * (1 + 1e-9)
+        possible &= shares <= allowed * (1 + (RIDING * vehicle.scenario.tolerances.limit_percent / 100) * moving + 1e-9)
         if not possible.any():
             raise ScenarioError(_beyond(table, limit, least, allowed), table)
 

@@ -43,6 +43,7 @@ class End(Table):
     torque_equilibrium: StrictBool = False  # move to the one nearest the attitude given
     rate_deg_s: Each = 0.0
     wheel_speed_rpm: Each | None = None
+    filter_state_nm: Each | None = None  # for a start in mid-slew
     gimbal_deg: Annotated[Any, BeforeValidator(_each_or_free)] | None = None
     momentum_nms: Vector | None = None
 

@@ -112,7 +112,12 @@ class Wheels(Actuator):
 
     def start_states(self, scenario: Scenario) -> Array:
         speeds = each(scenario.start.wheel_speed_rpm or 0.0, self.count, "start", "wheel_speed_rpm")
-        return np.r_[speeds, np.zeros(len(self.bank().a))]
+        shaping = (self.filter and scenario.start.filter_state_nm) or 0.0
+        return np.r_[speeds, each(shaping, len(self.bank().a), "start", "filter_state_nm")]
+
+    def settled_start(self, states: Array) -> dict[str, object]:
+        speeds, shaping = states[: self.count].tolist(), states[self.count :].tolist()
+        return {"wheel_speed_rpm": speeds} | ({"filter_state_nm": shaping} if shaping else {})
 
     def end_states(self, scenario: Scenario) -> Array:
         given = scenario.end.wheel_speed_rpm

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import re
 from ctypes import c_double, c_int, c_void_p
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -16,7 +16,7 @@ from scipy import sparse
 from attitude_ps.arrays import Array
 from attitude_ps.ps.functions import Derivatives
 from attitude_ps.ps.native import codegen
-from attitude_ps.ps.native.cache import compiler, library
+from attitude_ps.ps.native.cache import compiler, library, wait_for_compilers
 from attitude_ps.ps.native.stages import Staged
 from attitude_ps.ps.program import Block, Mapped, Program
 
@@ -79,13 +79,22 @@ def _runtime(_compiler: str) -> ctypes.CDLL | None:
 _MACHINE_CODE: WeakKeyDictionary[Derivatives, tuple[ctypes.CDLL | None, list[Array]]] = WeakKeyDictionary()
 
 
-def _machine_code(derivatives: Derivatives) -> tuple[ctypes.CDLL | None, list[Array]]:
+def _machine_code(derivatives: Derivatives, wait: bool = False) -> tuple[ctypes.CDLL | None, list[Array]]:
     if derivatives.value.find_functions():  # it calls a table or a callback, which only CasADi can evaluate
         return None, [np.zeros(1)] * len(KINDS)
     if derivatives not in _MACHINE_CODE:
         generated = codegen.generate([getattr(derivatives, kind) for kind in KINDS], list(KINDS))
-        _MACHINE_CODE[derivatives] = library(generated.source, codegen.FLAGS, wait=False), generated.constants
+        _MACHINE_CODE[derivatives] = library(generated.source, codegen.FLAGS, wait), generated.constants
     return _MACHINE_CODE[derivatives]
+
+
+def compile_now(program: Program) -> None:
+    """Wait for the machine code of every block, where there is a compiler."""
+    for derivatives in (block.derivatives for block in program.blocks):
+        if _machine_code(derivatives)[0] is None:
+            wait_for_compilers()
+            _MACHINE_CODE.pop(derivatives, None)
+            _machine_code(derivatives, wait=True)
 
 
 def _interpreted(mapped: Mapped) -> Any:
@@ -120,6 +129,13 @@ class Bound:
             len(staged.stages),
             *(self._address(array, np.intc) for array in (staged.stages, staged.stage_unknowns, staged.stage_rows)),
         )
+
+    @cached_property
+    def workspace(self) -> Array:
+        solver = runtime()
+        assert solver is not None
+        spare = np.empty(solver.ps_workspace_size(ctypes.byref(self.struct)) + 8)
+        return spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - 8]  # aligned for vector loads
 
     def _address(self, array: Array, kind: type = np.float64) -> int:
         kept: Array = np.ascontiguousarray(array, kind)

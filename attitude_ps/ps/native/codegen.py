@@ -41,7 +41,8 @@ def generate(functions: list[ca.Function], names: list[str], prefix: str = "node
         widths = [function.nnz_in(i) if i < function.n_in() else 0 for i in range(max(function.n_in(), 2))]
         inputs = dict(zip(["inputs", "weights", *(f"more{i}" for i in range(2, len(widths)))], widths, strict=True))
         parts.append(
-            f"static int {name}_node(const double **arg, double **res, const double *k) {{\n{lifted}}}\n\n"
+            f"static int {name}_node(const double **arg, double **res, const double *k) {{\n"
+            f"  (void)arg, (void)res, (void)k;\n{lifted}}}\n\n"
             f"void {name}({''.join(f'const double *{one}, ' for one in inputs)}const double *k, double *outputs, "
             "int count) {\n"
             "  for (int i = 0; i < count; i++) {\n"

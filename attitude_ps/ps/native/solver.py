@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import time
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,13 @@ class Riccati(Ipopt):
         found = super().run(program, z, multipliers, near, deadline - time.monotonic())
         return replace(found, iterations=found.iterations + spent)
 
+    def _settings(self, warm: bool, near: bool) -> Any:
+        barrier, push = (1e-6, 1e-6) if warm else (1e-5, 1e-4) if near else (0.1, 0.01)
+        barrier, push = float(self.options.get("mu_init", barrier)), float(self.options.get("bound_push", push))
+        feasibility = float(self.options.get("constr_viol_tol", self.tolerance))
+        limits = self.max_iterations, self.settle_after or self.max_iterations + 1
+        return bindings.Settings(self.tolerance, feasibility, barrier, push, warm, *limits)
+
     def _solve(
         self,
         runtime: ctypes.CDLL,
@@ -58,24 +66,13 @@ class Riccati(Ipopt):
         deadline: float,
     ) -> Iterate:
         lower, upper = bound.staged.bounds(program)
-        z, duals, pinned = np.array(z, float), np.zeros(bound.struct.rows), bound.staged.pinned
-        if multipliers is not None:
-            duals[: len(multipliers)] = multipliers
-            if len(pinned):
-                duals[-len(pinned) :] = -program.gradient(z, np.r_[multipliers, 1.0])[pinned]
-        barrier, push = (1e-6, 1e-6) if multipliers is not None else (1e-5, 1e-4) if near else (0.1, 0.01)
-        barrier, push = float(self.options.get("mu_init", barrier)), float(self.options.get("bound_push", push))
+        z, duals = np.array(z, float), bound.staged.multipliers(program, z, multipliers)
         struct, iterations = ctypes.byref(bound.struct), ctypes.c_int()
-        spare = np.empty(runtime.ps_workspace_size(struct) + 8)
-        workspace = spare[-spare.ctypes.data % 64 // 8 :]  # aligned for vector loads
         with deferred_interrupt() as interrupted, out_of_turn():
-            stop = bindings.Stop(lambda: interrupted() or time.monotonic() > deadline)
-            feasibility = float(self.options.get("constr_viol_tol", self.tolerance))
-            limits = self.max_iterations, self.settle_after or self.max_iterations + 1
-            warm = multipliers is not None
-            settings = bindings.Settings(self.tolerance, feasibility, barrier, push, warm, *limits, stop)
+            settings = self._settings(multipliers is not None, near)
+            settings.stop = bindings.Stop(lambda: interrupted() or time.monotonic() > deadline)
             arrays = [array.ctypes.data for array in (lower, upper, z, duals)]
             status = runtime.ps_solve(
-                struct, ctypes.byref(settings), *arrays, ctypes.byref(iterations), workspace.ctypes.data
+                struct, ctypes.byref(settings), *arrays, ctypes.byref(iterations), bound.workspace.ctypes.data
             )
         return Iterate(z, duals[: len(program.row_lower)], iterations.value, _FAILURES[status])

@@ -38,6 +38,15 @@ class Staged:
         lower[self.pinned], upper[self.pinned] = -np.inf, np.inf
         return lower, upper
 
+    def multipliers(self, program: Program, z: Array, known: Array | None) -> Array:
+        """Of every row, from those of the program's own."""
+        duals = np.zeros(self.linear.shape[0])
+        if known is not None:
+            duals[: len(known)] = known
+            if len(self.pinned):
+                duals[-len(self.pinned) :] = -program.gradient(z, np.r_[known, 1.0])[self.pinned]
+        return duals
+
 
 def _extreme(which: np.ufunc, fill: int, size: int, places: Index, values: Index) -> Index:
     result = np.full(size, fill)
