@@ -72,6 +72,8 @@ def foresee(scenario: Scenario) -> Outlook:
     orbit = Sky.of(scenario).orbit
     patience_s = min(math.tau / orbit.mean_motion_rad_s, DAY_S) if orbit else arrival_s
     clear_s = _first_clear(scenario, "end", 0.7 * arrival_s + np.linspace(0, patience_s, LOOKS))
+    if clear_s > arrival_s:
+        clear_s = _first_clear(scenario, "end", clear_s - np.linspace(patience_s / (LOOKS - 1), 0, 100))
     wait_s = clear_s if clear_s > arrival_s else 0.0
     return Outlook(max(arrival_s, wait_s), 1.2 * wait_s + 1.5 * slowest_s, wait_s)
 
@@ -122,7 +124,7 @@ def sky_notices(scenario: Scenario) -> list[str]:
     days = _tle_age_days(scenario)
     stale = f"The TLE is {days:.0f} days from the epoch, so the spacecraft may be far from where it says."
     wait = (
-        f"A moving cone covers the end until about {scenario.wait_s:.0f} s, so the maneuver cannot end sooner. For a "
+        f"A moving cone covers the end until about {scenario.wait_s:.0f} s, so the maneuver waits for it. For a "
         "short slew, move the epoch."
     )
     return [stale] * (days > STALE_DAYS) + [wait] * bool(scenario.wait_s)
