@@ -14,7 +14,7 @@ MOST_FAILURES = 50
 
 
 def write_sweep_report(sweep: Sweep, path: Path) -> None:
-    study, table = Study(sweep), sweep.table
+    study, table = Study(sweep), sweep.table.round({"saved_percent": 2})
     with plotting():
         drawn = pictures(study)
     keys = sweep.summary["varied"]

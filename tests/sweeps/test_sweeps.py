@@ -12,6 +12,8 @@ from scipy.spatial.transform import Rotation
 import attitude_ps as ap
 from attitude_ps.formats.sweep_values import read_vary
 from attitude_ps.maneuvers.sweeps.grid import Grid, sphere, varied
+from attitude_ps.maneuvers.sweeps.result import Sweep
+from attitude_ps.reports.sweep_report import write_sweep_report
 from tests.executor.test_executor import cluster, wait_until  # noqa: F401
 from tests.support import ROOT, SCENARIOS, command_line, run_cli
 
@@ -143,6 +145,26 @@ def test_the_slew_is_a_turn_from_the_start_in_body_axes(seed):
     assert (start.inv() * case.end.attitude()).as_rotvec(degrees=True) == pytest.approx(turn)
     halved = varied(case, {"slew.angle_deg": "50%"})
     assert (start.inv() * halved.end.attitude()).as_rotvec(degrees=True) == pytest.approx(turn / 2)
+
+
+@pytest.mark.parametrize(
+    ("vary", "axes", "every", "pictures"),
+    [
+        ({"spacecraft.max_rate_deg_s": [None, 5.0], "slew.angle_deg": [30, 20, 10]}, 12, 5, 5),
+        ({"name+torquers.max_torque_nm": [["=1+1 $", 1], ["b", [1, 2, 3]]]}, None, 9, 2),
+        ({"slew.angle_deg": [30]}, None, 9, 0),
+        ({"slew.angle_deg": [30, 60]}, 8, 1, 0),
+    ],
+)
+def test_each_shape_of_sweep_has_its_plots(vary, axes, every, pictures, tmp_path):
+    """The rows are made up, and one in `every` has failed."""
+    grid = Grid.of(BALL, vary, axes)
+    good = {"verified": True, "finished": True, "error": "", "peak_share.torquers.max_torque_nm": 1.0}
+    rows = {k: good | {"duration_s": 9 + np.sin(k), "effort_n2m2s": 5 + np.cos(k)} for k in grid.cases}
+    rows |= {k: {"verified": False, "finished": True, "error": "<i>no"} for k in grid.cases if k % every == 0}
+    write_sweep_report(Sweep(grid, rows), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert page.count("<img") == pictures and "<i>no" not in page and "nan" not in repr(Sweep(grid, rows))
 
 
 def test_axes_cover_the_sphere_evenly():

@@ -96,8 +96,9 @@ class Grid:
             if key.split(".")[0] == "slew" and key not in (AXIS, ANGLE):
                 raise InputError(f"{key}: there is no such key. {did_you_mean(key, (AXIS, ANGLE))}")
         placing = [key for key in keys if re.match(r"end$|end\.(quat|axis|angle|yaw|bore|direction|track)", key)]
-        if {AXIS, ANGLE} & set(keys) and (placing or self.base.end.track):
-            raise InputError(f"The slew's axis and angle set the end, as {[*placing, 'end.track'][0]} does. Keep one.")
+        placing += [f"end.{key}" for key in ("track", "torque_equilibrium") if getattr(self.base.end, key)]
+        if {AXIS, ANGLE} & set(keys) and placing:
+            raise InputError(f"The slew's axis and angle set the end, as {placing[0]} does. Keep one.")
 
     def _check_cases(self) -> None:
         """A case that cannot be read is a result. A misspelt key, or no readable case, is a mistake."""

@@ -66,14 +66,19 @@ class Sweep:
         }
 
     def __repr__(self) -> str:
-        summary, table = self.summary, self.table
+        summary, table = self.summary, self.table.round({"saved_percent": 2})
         counts = [f"{n} {word}" for word in ("failed", "unfinished") if (n := summary[f"{word}_cases"])]
         counts += [f"{self._resumed} from an earlier run"] * bool(self._resumed)
         title = ", ".join(
             [f"{summary['name']}: {summary['verified_cases']} of {summary['cases']} cases verified", *counts]
         )
         figures = [name for name in table if name in ("duration_s", "saved_percent") or name.startswith(("eff", "ene"))]
-        shown = table[summary["varied"]].map(label).join(table[figures].dropna(axis=1, how="all")).reset_index()
+        given = [list(map(label, self._grid.values(case).values())) for case in table.index]
+        shown = (
+            pd.DataFrame(given, table.index, summary["varied"])
+            .join(table[figures].dropna(axis=1, how="all"))
+            .reset_index()
+        )
         text = shown.to_string(index=False, max_rows=PRINTED_ROWS, na_rep="-", float_format="{:.5g}".format)
         errors = [f"case {case}: {error}" for case, error in table.error.items() if error]
         more = [f"and {len(errors) - PRINTED_FAILURES} more failures"] * (len(errors) > PRINTED_FAILURES)
