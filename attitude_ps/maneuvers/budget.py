@@ -12,26 +12,27 @@ from attitude_ps import ps
 from attitude_ps.arrays import Expression
 from attitude_ps.errors import PlanningError
 from attitude_ps.maneuvers.posing import Slew
+from attitude_ps.ps.native.bindings import runtime
 from attitude_ps.spacecraft.settings import Search
 
 Progress = Callable[[str], None]
 Accuracy = Literal["rough", "fresh", "close", "final", "patient"]
 
+
+def _solver(
+    tolerance: float, feasibility: float, barrier: float, push: float, settle_after: int, most: int
+) -> ps.Riccati:
+    options = {"constr_viol_tol": feasibility, "mu_init": barrier, "bound_push": push}
+    return ps.Riccati(tolerance, most, options=options, rescue=False, settle_after=settle_after)
+
+
 _SOLVERS = {
-    "rough": ps.Riccati(1e-4, 200, rescue=False, settle_after=150),
-    "fresh": ps.Riccati(1e-4, 300, options={"mu_init": 1e-2, "bound_push": 1e-2}, rescue=False, settle_after=150),
-    "close": ps.Riccati(1e-5, 200, options={"mu_init": 1e-4, "bound_push": 1e-3}, rescue=False, settle_after=80),
-    "final": ps.Riccati(
-        1e-5, 120, options={"constr_viol_tol": 1e-9, "mu_init": 1e-6, "bound_push": 1e-5}, rescue=False, settle_after=40
-    ),
+    "rough": _solver(1e-4, 1e-4, barrier=0.1, push=1e-2, settle_after=150, most=200),
+    "fresh": _solver(1e-4, 1e-4, barrier=1e-2, push=1e-2, settle_after=150, most=300),
+    "close": _solver(1e-5, 1e-5, barrier=1e-4, push=1e-3, settle_after=80, most=200),
+    "final": _solver(1e-5, 1e-9, barrier=1e-6, push=1e-5, settle_after=40, most=120),
     # When the others have failed: further from the bounds, and for longer.
-    "patient": ps.Riccati(
-        1e-6,
-        300,
-        options={"constr_viol_tol": 1e-9, "mu_init": 1e-3, "bound_push": 1e-3},
-        rescue=False,
-        settle_after=200,
-    ),
+    "patient": _solver(1e-6, 1e-9, barrier=1e-3, push=1e-3, settle_after=200, most=300),
 }
 
 log = logging.getLogger("attitude_ps")
@@ -42,6 +43,7 @@ class Budget:
         self.settings, self.progress = settings, progress
         self.deadline = time.monotonic() + settings.time_budget_s
         self.obstacle = ""  # the latest reason why a candidate was dropped
+        self.compiled = runtime() is not None  # or else Ipopt solves everything, and free knots are dear
         self.rescues = 0  # how many more failed solves Ipopt may take over; each costs tens of the others
 
     def say(self, stage: str) -> None:

@@ -76,7 +76,7 @@ def _slew(scenario: Scenario, turn_rad: Array, budget: Budget, label: str) -> Ei
         for rough in search(simplified(slew, "constant"), starts, budget, label, fineness)[:1]:
             candidate = place_switches(simplified(slew, "linear"), rough, budget)
             candidate = candidate and add_lags(slew, candidate, budget)
-            candidate = candidate and refine(candidate, budget, rounds=1)
+            candidate = candidate and refine(candidate, budget, rounds=int(budget.compiled))
             if candidate and (flown := Finisher(candidate, budget).run()):
                 return _baseline(scenario, turn_rad, flown, candidate)
     return None
