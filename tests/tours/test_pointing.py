@@ -90,6 +90,14 @@ def test_a_target_that_cannot_be_observed_says_why(keys, message):
         settled(BALL, [star("A", 0, 0, **keys)], EQUATOR)
 
 
+def test_a_target_behind_the_sun_is_seen_once_the_sun_has_moved_on():
+    sky = {"epoch": EPOCH, "keep_out": [{"boresight": [0, 0, 1], "body": "sun", "half_angle_deg": 30}]}
+    (slot,) = settled(BALL, [star("A", 0, 0, latest_utc="2027-06-01T00:00:00Z")], sky)[1].slots
+    assert slot.opens_s / 86400 == pytest.approx(31.8, abs=0.3)  # the Sun enters Taurus on 20 April
+    with pytest.raises(InputError, match=r"'A' is never visible in the first .*\(the Sun\)"):
+        settled(BALL, [star("A", 0, 0)], sky)
+
+
 def test_homes_conserve_momentum():
     targets = [{"quaternion_xyzw": q.tolist()} for q in np.random.default_rng(0).normal(size=(8, 4))]
     stops = settled(WHEELED, targets, {"start": {"wheel_speed_rpm": [2000, 1500, -300, 1800]}})

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import attitude_ps
 from attitude_ps import PlanningError
+from attitude_ps.maneuvers.tours import legs
 from attitude_ps.spacecraft.sky import Sky
 from tests.support import SCENARIOS, referee
 from tests.tours.vehicles import AXES, BALL, EPOCH, GIMBALLED, WHEELED, planned, star, yawed
@@ -70,6 +71,22 @@ def test_required_targets_that_exclude_each_other_fail():
     targets = [yawed("A", 10, dwell_s=10, latest_s=15), yawed("B", 20, dwell_s=10, latest_s=15)]
     with pytest.raises(PlanningError, match=r"(?s)every required target.*'B' does not fit.*give a priority"):
         planned(BALL, targets)
+
+
+def test_a_time_limit_in_which_nothing_fits_fails(capfd):
+    with pytest.raises(PlanningError, match=r"(?s)visits any target.*max_duration_s of 0.1 s"):
+        planned(BALL, [yawed("A", 40)], {"end": {"yaw_pitch_roll_deg": [90, 0, 0]}}, max_duration_s=0.1)
+    assert not capfd.readouterr().err
+
+
+def test_a_route_that_breaks_in_flight_is_mended(monkeypatch):
+    """The leg from A to B is made to fail once it is known when it leaves, as a moving cone can make it."""
+    real = legs.flown
+    monkeypatch.setattr(
+        legs, "flown", lambda draft, tables: None if "A to B" in tables["name"] else real(draft, tables)
+    )
+    tour = planned(BALL, [yawed("A", 10), yawed("B", 40)], order="best")
+    assert tour.order == ["B", "A"] and tour.summary["search"]["legs_failed"] == 1
 
 
 @pytest.mark.slow

@@ -58,7 +58,7 @@ def joined(survey: Survey, route: Array) -> list[Leg]:
     route = route[:-1] if stops[-1].attitude is None else route
     arcs = list(itertools.pairwise(graph.stops[route].tolist()))
     bare = {arc: survey.drafts[arc] for arc in arcs if survey.drafts[arc].turns is None}
-    survey.run(legs.with_baselines, bare, "planning the eigenaxis slews")
+    survey.run(legs.with_baselines, bare, "planning the eigenaxis slews", essential=False)
     done: list[Leg] = []
     here = stops[0].slots[0]
     for arc, node in zip(arcs, route[1:], strict=True):

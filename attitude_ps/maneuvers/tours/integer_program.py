@@ -21,6 +21,7 @@ from attitude_ps.maneuvers.tours.local_search import improved
 
 MAX_NODES = 150  # beyond which a stop's slots are merged
 MAX_ARCS = 2500  # that are branched on
+MAX_ARCS_WITH_WINDOWS = 700  # with more, the weak relaxation of the times leaves the branching with nothing to show
 BRANCHES = 150_000  # times arcs. Counts, not clocks, end the work, so that the same input gives the same result
 CUT_ROUNDS = 40
 BRANCH_ROUNDS = 8
@@ -41,10 +42,11 @@ def prove(graph: Graph, route: Array, branch: bool = True) -> Proof:
     most = graph.whole_worth
     if Score(most, 0.0).beats(Score(graph.score(route).worth, 0.0)):
         route, bound = _stage(graph, route, "worth", branch)
-        most = min(most, -bound)
+        most = min(most, math.floor(1e-6 - bound) if np.all(graph.worths % 1 == 0) else -bound)
+        branch &= most <= graph.score(route).worth  # the least time is the harder question
     route, least_s = _stage(graph, route, "time", branch)
     score = graph.score(route)
-    return Proof(route, Score(max(most, score.worth), min(least_s, score.duration_s)))
+    return Proof(route, Score(float(max(most, score.worth)), float(min(least_s, score.duration_s))))
 
 
 def _stage(graph: Graph, route: Array, goal: str, branch: bool) -> tuple[Array, float]:
@@ -54,7 +56,8 @@ def _stage(graph: Graph, route: Array, goal: str, branch: bool) -> tuple[Array, 
     program = _Program(graph.only(nodes) if whole else graph.only(nodes).merged(), goal, score)
     own = np.searchsorted(program.graph.stops, graph.stops[route]) if not whole else np.searchsorted(nodes, route)
     bound, useful = program.relax(own)
-    for _ in range(BRANCH_ROUNDS if branch and whole and useful.sum() <= MAX_ARCS + 2 * len(nodes) else 0):
+    few = useful.sum() - 2 * len(nodes) <= (MAX_ARCS_WITH_WINDOWS if graph.has_windows else MAX_ARCS)
+    for _ in range(BRANCH_ROUNDS if branch and whole and few else 0):
         if bound >= program.to_beat:
             break
         path, bound, again = program.branch(useful, bound)
@@ -76,7 +79,7 @@ class _Program:
         self.graph, count = graph, len(graph.stops)
         usable = np.isfinite(graph.steps_s) & (graph.opens_s[:, None] + graph.steps_s <= graph.closes_s + SLACK_S)
         self.tails, self.heads = np.nonzero(usable)
-        self.unit_s = float(np.mean(graph.steps_s[usable])) or 1.0
+        self.unit_s = float(graph.steps_s[usable].sum() / max(usable.sum(), 1)) or 1.0
         self.steps, arcs = graph.steps_s[usable] / self.unit_s, len(self.tails)
         self.visits, self.begins, self.width = (
             arcs + np.arange(count),

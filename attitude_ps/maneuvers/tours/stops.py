@@ -14,12 +14,14 @@ from attitude_ps.maneuvers.tours.aims import SINGULAR_DEG, SUN_TOLERANCE_DEG, Ai
 from attitude_ps.maneuvers.tours.estimates import Estimator
 from attitude_ps.maneuvers.tours.graph import Graph, Slot
 from attitude_ps.maneuvers.tours.rest import Rest
+from attitude_ps.maneuvers.tours.targets import MAX_SECONDS
 from attitude_ps.maneuvers.tours.tour import Tour
 from attitude_ps.maneuvers.tours.visibility import Span, View, overlap
 from attitude_ps.spacecraft.rotations import DEG
 
 ROLLS = 36
 SPARE_ORBITS = 3  # for which a tour with no time limit may wait for its last target
+FOLLOWED_IN_ORBIT_S = 7 * 86400.0  # up to which a window that stays open is followed
 MAX_NODES = 3000
 
 
@@ -58,11 +60,13 @@ class Stops(list[Stop]):
     def _horizon_s(self) -> float:
         """A time by which the tour is over, if it can be flown at all."""
         tour, orbit = self.tour, self.tour.vehicle.ephemeris
-        opens = [opens for target in tour.targets for opens, _ in target.windows(tour.vehicle.epoch)]
+        windows = [window for target in tour.targets for window in target.windows(tour.vehicle.epoch)]
+        longest_s = FOLLOWED_IN_ORBIT_S if orbit else MAX_SECONDS
+        edges = [max(opens, min(closes, longest_s)) if closes < math.inf else opens for opens, closes in windows]
         half_turn_s = self.estimator.eigenaxis_s(np.pi * np.eye(3)).max()
         busy_s = sum(stop.dwell_s + 2 * half_turn_s for stop in self)
         orbits_s = SPARE_ORBITS * math.tau / orbit.mean_motion_rad_s if orbit else 0.0
-        return tour.settings.max_duration_s or max(*opens, 0.0) + busy_s + orbits_s
+        return tour.settings.max_duration_s or max(*edges, 0.0) + busy_s + orbits_s
 
     def _start_slots(self) -> list[Slot]:
         spans = self.view.spans(self.view.clearance_deg(self.attitude(0))[0])

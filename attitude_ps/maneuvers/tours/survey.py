@@ -84,14 +84,16 @@ class Survey:
         else:
             self.drafts[arc], self.solved_s[arc] = outcome, outcome.duration_s
 
-    def run(self, task: Callable[[Any], Draft], items: dict[Arc, Any], label: str) -> None:
+    def run(self, task: Callable[[Any], Draft], items: dict[Arc, Any], label: str, essential: bool = True) -> None:
+        """A leg whose task fails is ruled out, if the task is `essential`."""
         arcs = list(items)
         for done, outcome in enumerate(self.executor.run(task, items.values()), 1):
             self.say(f"{label}: {done} of {len(arcs)}")
             arc = arcs[outcome.index]
             if outcome.value and np.isnan(self.solved_s[arc]):
                 self.under_bound += bool(outcome.value.duration_s < self.low_s[arc] * (1 - 1e-6))
-            self.learn(arc, outcome.value or str(outcome.error))
+            if outcome.value or essential:
+                self.learn(arc, outcome.value or str(outcome.error))
         self.calibrate()
 
     def _unsolved(self, graph: Graph, route: Array) -> dict[Arc, float]:
