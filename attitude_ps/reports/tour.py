@@ -52,7 +52,8 @@ def _page(tour: TourPlan, leg_reports: bool) -> str | None:
                 "gain": tour_plots.gain(tour),
                 "motion": tour_plots.motion(tour),
             }
-        values = {"summary": tour.summary, "limits": _limits(tour), "epoch": tour.tour.vehicle.epoch}
+        values: dict[str, Any] = {"summary": tour.summary, "limits": _limits(tour), "epoch": tour.tour.vehicle.epoch}
+        values["reordered"] = tour.tour.settings.order == "best"
         return render("tour.html", title=tour.tour.name, linked=leg_reports, **values, **pictures)
     except Exception as error:  # no fault of a picture may cost a verified tour
         log = logging.getLogger("attitude_ps")

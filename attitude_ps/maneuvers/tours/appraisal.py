@@ -69,6 +69,8 @@ def _grounds(survey: Survey, rolls: bool) -> list[str]:
         "For the gap, no unsolved leg beats its working bound, which is an estimate fitted to the solved legs and "
         "lowered past the worst of them. The assured gap uses the rate and torque limits in its place.",
     ]
+    if survey.settings.order == "given":
+        grounds.append("The targets keep their given order.")
     if stops.rest.key and survey.settings.handover == "home":
         grounds.append("Every leg ends with the actuators at home. Free ends could save more.")
     elif stops.rest.key:

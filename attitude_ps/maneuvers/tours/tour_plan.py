@@ -160,6 +160,7 @@ class TourPlan:
                     (f"{name} slews", f"{theirs:.6g} s; the tour saves {saved:.4g} s ({saved / theirs:.1%}){less}")
                 )
         gaps = "{gap_percent:.3g}% by fitted bounds, {assured_gap_percent:.3g}% by physics".format(**search)
+        gaps += " (for the given order)" * (self.tour.settings.order == "given")
         rows.append(("gap", "{}; {legs_solved} of {legs_possible} legs solved".format(gaps, **search)))
         if search["stopped_by"]:
             rows.append(("search", f"stopped by {search['stopped_by']}"))
