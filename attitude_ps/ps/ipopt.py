@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from attitude_ps.arrays import Array
 from attitude_ps.ps import casadi_ipopt
+from attitude_ps.ps.native.threads import abandoned
 from attitude_ps.ps.program import Iterate, Program
 
 _FAILURES = {
@@ -104,7 +105,7 @@ def deferred_interrupt() -> Iterator[Callable[[], bool]]:
     if ours:
         signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
     try:
-        yield lambda: bool(pressed)
+        yield lambda: bool(pressed) or abandoned()
     finally:
         if ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -30,18 +30,24 @@ def in_parallel(solve: Callable[[Item], Result], items: Sequence[Item]) -> list[
     count = min(_thread_count(), len(items))
     if count < 2 or runtime() is None:
         return [solve(item) for item in items]
-    turn = threading.Lock()
+    turn, over = threading.Lock(), threading.Event()
 
     def in_turn(item: Item) -> Result:
         with turn:
-            _mine.turn = turn
+            _mine.turn, _mine.over = turn, over
             return solve(item)
 
     pool = ThreadPoolExecutor(count)
     try:
         return list(pool.map(in_turn, items))
     finally:
+        over.set()
         pool.shutdown(cancel_futures=True)
+
+
+def abandoned() -> bool:
+    """Whether this thread's result is no longer wanted. Ctrl-C itself reaches the main thread alone."""
+    return hasattr(_mine, "over") and _mine.over.is_set()
 
 
 @contextlib.contextmanager
