@@ -16,12 +16,12 @@ def timed(scenario, axes, workers):
     started = time.perf_counter()
     table = attitude_ps.sweep(scenario, {"slew.angle_deg": [90]}, axes=axes, workers=workers).table
     seconds, planning_s = time.perf_counter() - started, table.pop("planning_cpu_s").sum()
-    print(f"{workers} of 2 processes: {seconds:.1f} s, with {planning_s:.1f} s of CPU in planning", flush=True)
+    print(f"workers={workers}: {seconds:.1f} s, with {planning_s:.1f} s of CPU in planning", flush=True)
     return seconds, table
 
 
 if __name__ == "__main__":
-    axes = int(sys.argv[1]) if len(sys.argv) > 1 else 80
+    axes = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     scenario = attitude_ps.load_scenario(attitude_ps.example_path("xte_150"))
     # Compiling on first use would count against whichever run came first.
     attitude_ps.plan(scenario.changed({"end.axis": [1, 2, 3], "end.angle_deg": 90}))

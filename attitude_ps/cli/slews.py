@@ -39,7 +39,7 @@ def slews(
         if vehicle:
             from attitude_ps.telemetry.savings import slew_savings
 
-            stage(f"planning {len(found)} slews")
+            stage("planning the slews")
             savings = slew_savings(history, found, vehicle, workers=workers, progress=stage)
             rows = [row | asdict(saving) for row, saving in zip(rows, savings, strict=True)]
     for row in rows:

@@ -105,7 +105,7 @@ def _sphere(study: Study, k: int) -> Picture:
     by_time = study.grid.base.maneuver.objective == "time" and "maneuver.duration_s" not in study.grid.keys
     name, title = "saved_percent", f"{'time ' * by_time}saved against the eigenaxis slew (%)"
     if not study.has(name):
-        name, title = "objective_value", "duration (s)" if by_time else "objective"
+        name, title = ("duration_s", "duration (s)") if by_time else ("objective_value", "objective")
     values, names = study.along(name, k), study.others(k)
     chosen = np.unique(np.linspace(0, len(names) - 1, MOST_MAPS).round().astype(int))
     axes = np.array([step[0] for step in study.dimensions[k].steps], float)
@@ -154,7 +154,7 @@ def _lines(axes: Axes, x: Array, rows: Array, names: list[str], style: str) -> N
 def _sizing_map(study: Study, across: int, up: int) -> Picture:
     name = study.cost if study.cost and study.table.duration_s.nunique() == 1 else "duration_s"
     layers = study.along(name, up, across)
-    worst = layers.max(axis=0)
+    worst, partial = np.nanmax(layers, axis=0), np.isnan(layers).any(axis=0)
     figure, (axes,) = panels(1, 3.0)
     mesh = axes.pcolormesh(np.ma.masked_invalid(worst), cmap="viridis_r")
     figure.colorbar(mesh, label=_title(name))
@@ -166,11 +166,13 @@ def _sizing_map(study: Study, across: int, up: int) -> Picture:
     if max(worst.shape) <= MOST_TICKS:
         for (i, j), value in np.ndenumerate(worst):
             ink = "w" if np.isfinite(value) and mesh.norm(value) > 0.45 else "k"
-            axes.text(j + 0.5, i + 0.5, significant(value), ha="center", va="center", color=ink)
+            axes.text(
+                j + 0.5, i + 0.5, significant(value) + "*" * bool(partial[i, j]), ha="center", va="center", color=ink
+            )
     axes.grid(False)
     over = ", at its worst over the other values" * (len(layers) > 1)
     return inline(
-        figure, f"The {TITLES[name][0].lower()} for each pair of values{over}. A blank cell has a case with no plan."
+        figure, f"The {TITLES[name][0].lower()} for each pair of values{over}. A star or a blank marks a missing plan."
     )
 
 

@@ -73,6 +73,7 @@ def test_only_a_plan_with_an_epoch_has_an_aem_which_holds_the_trajectory(tmp_pat
     assert not (tmp_path / "attitude.aem").exists()
 
 
+@pytest.mark.slow
 def test_an_exceeded_limit_is_reported_and_fails_only_a_tolerance(tmp_path):
     plan = planned("imager_keep_out")
     ap.write_plan(plan, tmp_path / "plan", report=False)
