@@ -16,8 +16,9 @@ from attitude_ps.formats import timescales
 from attitude_ps.reports.page import COLOURS, Picture, inline, panels, plotting, significant, thinned, write_page
 from attitude_ps.telemetry import history, quaternions
 from attitude_ps.telemetry.cleaning import describe, usual_max_gap_s
-from attitude_ps.telemetry.comparison import Comparison, Residual, predicted_channels
+from attitude_ps.telemetry.comparison import Comparison
 from attitude_ps.telemetry.history import AttitudeHistory, Channel
+from attitude_ps.telemetry.residuals import Residual, predicted_channels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -154,7 +154,7 @@ def _lines(axes: Axes, x: Array, rows: Array, names: list[str], style: str) -> N
 def _sizing_map(study: Study, across: int, up: int) -> Picture:
     name = study.cost if study.cost and study.table.duration_s.nunique() == 1 else "duration_s"
     layers = study.along(name, up, across)
-    worst, partial = np.nanmax(layers, axis=0), np.isnan(layers).any(axis=0)
+    worst, partial = np.nanmax(layers, axis=0), np.isnan(layers.sum(axis=0))
     figure, (axes,) = panels(1, 3.0)
     mesh = axes.pcolormesh(np.ma.masked_invalid(worst), cmap="viridis_r")
     figure.colorbar(mesh, label=_title(name))
