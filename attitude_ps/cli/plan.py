@@ -23,7 +23,7 @@ def plan(
         from attitude_ps.maneuvers import planner
         from attitude_ps.reports.publish import write_plan
 
-        plan_files.require_writable(out)
+        plan_files.require_room_for_plan(out)
         loaded = load_scenario(scenario)
         with progress_line() as progress:
             result = planner.plan(loaded, progress=progress)

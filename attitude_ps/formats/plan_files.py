@@ -101,11 +101,12 @@ def check_summary(checkout: Checkout) -> dict[str, Any]:
 
 def write_folder(folder: Path, texts: Mapping[str, str]) -> None:
     """Replace the plan in a folder. The commands go first and come last, so they never stand beside another's files."""
+    outdated = PLAN_FILES if (folder / SUMMARY).exists() else ()  # or else files of these names are the user's own
     with contextlib.ExitStack() as replacements:
         for name in sorted(texts, key=lambda name: name != COMMANDS):
             replacements.enter_context(atomic.replacing(folder / name)).write_text(texts[name], "utf-8", newline="\n")
         for name in PLAN_FILES:
-            if name == COMMANDS or name not in texts:
+            if name == COMMANDS or (name in outdated and name not in texts):
                 (folder / name).unlink(missing_ok=True)
 
 
@@ -116,6 +117,16 @@ def write_check_folder(folder: Path, texts: Mapping[str, str]) -> None:
             replacements.enter_context(atomic.replacing(folder / name)).write_text(text, "utf-8", newline="\n")
         if REPORT not in texts:
             (folder / REPORT).unlink(missing_ok=True)
+
+
+def holds_a_tour(folder: Path) -> bool:
+    return read_summary(folder).get("kind") == "tour"
+
+
+def require_room_for_plan(folder: Path) -> None:
+    require_writable(folder)
+    if holds_a_tour(folder):
+        raise InputError(f"{folder}: this folder holds a tour, which the plan would damage. Give --out another.")
 
 
 def require_room_for_check(folder: Path, inputs: Sequence[Path] = ()) -> None:
@@ -152,7 +163,7 @@ def set_aside(folder: Path, cause: str, keep: Path) -> Path | None:
 
     `keep` is the run's own input, which stays where it is.
     """
-    if not folder.is_dir():
+    if not folder.is_dir() or holds_a_tour(folder):
         return None
     earlier = None
     with contextlib.suppress(OSError, InputError):  # the first failure is the one to report

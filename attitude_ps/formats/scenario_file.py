@@ -23,6 +23,8 @@ MAX_BYTES = 1_000_000
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     """Read and check a scenario file. A fault raises `InputError`, which names the file and the line."""
     with toml_file(Path(path)) as tables:
+        for key in filter(tables.__contains__, ("tour", "targets")):
+            raise ScenarioError("this file is a tour, not one maneuver. Use `attitude-ps tour`, or load_tour.", key)
         return Scenario.from_dict({"name": Path(path).stem} | tables)
 
 

@@ -23,9 +23,7 @@ def read_ck(path: Path, spec: SpiceMap) -> AttitudeHistory:
     try:
         import spiceypy
     except ImportError as error:
-        raise InputError(
-            f"{path}: reading a C-kernel needs SpiceyPy. Install it: pip install spiceypy"
-        ) from error
+        raise InputError(f"{path}: reading a C-kernel needs SpiceyPy. Install it: pip install spiceypy") from error
     try:
         with _loaded(spiceypy, [*_support_kernels(path, spec), path]):
             return segments.join(list(_segments(spiceypy, path, spec.frame_id)))

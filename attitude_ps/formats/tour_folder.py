@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from attitude_ps import atomic
 from attitude_ps.errors import InputError
 from attitude_ps.formats import plan_files
-from attitude_ps.formats.plan_files import AEM, COMMANDS, REPORT, SUMMARY, TRAJECTORY
+from attitude_ps.formats.plan_files import AEM, COMMANDS, REPORT, SUMMARY, TRAJECTORY, holds_a_tour
 
 if TYPE_CHECKING:
     from attitude_ps.maneuvers.tours.tour_plan import TourPlan
@@ -56,10 +56,6 @@ def _ephemeris_lines(tour: TourPlan) -> Iterator[str]:
 
 def _legs(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("leg_*") if re.fullmatch(r"leg_\d{2,}", path.name))
-
-
-def holds_a_tour(folder: Path) -> bool:
-    return plan_files.read_summary(folder).get("kind") == "tour"
 
 
 def require_room(folder: Path) -> None:

@@ -19,7 +19,7 @@ def write_plan(plan: Plan, folder: str | os.PathLike[str], *, report: bool = Tru
 
     If the report cannot be made, the rest is written and a warning is logged.
     """
-    plan_files.require_writable(Path(folder))
+    plan_files.require_room_for_plan(Path(folder))
     texts = plan_files.plan_texts(plan)
     if report:
         texts |= _report(plan.checkout, plan, plan_files.COMMANDS, texts[plan_files.COMMANDS].encode())

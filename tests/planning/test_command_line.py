@@ -9,6 +9,7 @@ import time
 import pandas as pd
 import pytest
 
+import attitude_ps
 from attitude_ps.formats.scenario_file import scenario_text
 from tests.support import ROOT, SCENARIOS, command_line, example, run_cli
 
@@ -88,3 +89,18 @@ def test_examples_are_listed_and_written_but_never_over_an_edit(tmp_path):
     assert run_cli("example", "trace_100", "--out", tmp_path).returncode == 2
     assert (tmp_path / "trace_100.toml").read_text() == "edited"
     assert "Did you mean 'trace_100'" in run_cli("example", "trace100").stderr
+
+
+def test_a_plan_leaves_alone_what_is_not_a_plans(tmp_path):
+    plan = attitude_ps.plan(example("xte_150", {"end.angle_deg": 0}))
+    (tmp_path / "attitude.aem").write_text("mine")
+    attitude_ps.write_plan(plan, tmp_path, report=False)
+    assert (tmp_path / "attitude.aem").read_text() == "mine"
+    (tmp_path / "summary.json").write_text('{"kind": "tour"}')
+    with pytest.raises(attitude_ps.InputError, match="holds a tour"):
+        attitude_ps.write_plan(plan, tmp_path, report=False)
+
+
+def test_a_tour_file_is_sent_to_the_tour_command():
+    with pytest.raises(attitude_ps.InputError, match="attitude-ps tour"):
+        attitude_ps.load_scenario(SCENARIOS / "tours" / "trace_star.toml")
