@@ -1,0 +1,199 @@
+"""The tables of docs/performance.md: python -m benchmarks.speed [peers steps large mesh fatrop]
+
+With no names it makes all but the last. Every figure is the CPU time of a fresh process with one thread. The peers are
+installed on first use, each into an environment of its own under out/. Unix only.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import attitude_ps as aps
+from benchmarks.meter import ROOT, measure, median_run, print_table
+from benchmarks.peers.flying import best_table, refereed
+
+CASES = ("trace_100", "symmetric_180", "xte_150")
+LARGE = ("four_cmg_roll", "six_cmg_roll", "iss_zpm_90", "iss_zpm_180")
+RELEASES = {"yapss": "0.2.3", "maptor": "0.2.1"}
+PEERS = {"YAPSS, defaults": ("yapss", "lgl"), "YAPSS, Radau points": ("yapss", "lgr"), "MAPTOR": ("maptor",)}
+QUICK_S = 1.5  # a run that is shorter than this is repeated
+REPEATS = 3
+
+_scratch = tempfile.TemporaryDirectory()
+SCRATCH = Path(_scratch.name)
+
+
+def environment(package: str) -> Path:
+    """The interpreter of a peer's own environment."""
+    folder = ROOT / "out" / "peers" / f"{package}-{RELEASES[package]}"
+    python, done = folder / "bin" / "python", folder / "installed"
+    if not done.exists():
+        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
+        install = [python, "-m", "pip", "install", "--quiet", f"{package}=={RELEASES[package]}"]
+        print(f"Installing {package} into {folder}", file=sys.stderr)
+        subprocess.run(install, check=True, stdout=sys.stderr)
+        done.touch()
+    return python
+
+
+def repeated(module: str, *arguments: object, **options) -> dict:
+    runs = [measure(module, *arguments, **options)]
+    if runs[0].get("cpu_s", QUICK_S) < QUICK_S:
+        runs += [measure(module, *arguments, **options) for _ in range(REPEATS - 1)]
+    return median_run(runs)
+
+
+def cache_of(case: str) -> dict[str, str]:
+    """Each case has a cache of its own, which its first run fills."""
+    return {"ATTITUDE_PS_CACHE": str(SCRATCH / case)}
+
+
+@cache
+def ours(case: str, path: str) -> dict:
+    """A plan by one of our paths."""
+    table, folder = SCRATCH / f"{case}-{path}.csv", cache_of(case)
+    if path == "first":
+        run = measure("one_plan", case, table, **folder)
+    elif path == "general":
+        run = repeated("one_plan", case, table, ATTITUDE_PS_COMPILE="0")
+    else:
+        ours(case, "first")
+        run = repeated("one_plan", case, table, path, **folder)
+    return run | {"table": table}
+
+
+@cache
+def peer(case: str, name: str) -> dict:
+    package, *options = PEERS[name]
+    run = repeated(f"peers.with_{package}", case, *options, python=environment(package))
+    if "failure" in run:
+        return run
+    reading, table = best_table(aps.load_scenario(aps.example_path(case)), run)
+    table.to_csv(file := SCRATCH / f"{case}-{name}.csv", index=False)
+    return run | {"table": file, "reading": reading}
+
+
+def verdicts(case: str, table: Path) -> list[str]:
+    """The flown miss, the worst excess over a limit, and what our checker and the referee say."""
+    checkout = aps.check(aps.load_scenario(aps.example_path(case)), table)
+    excess = max(0.0, *(use.peak_share - 1 for use in checkout.limits))
+    words = {True: "pass", False: "FAIL", None: "absent"}
+    return [
+        f"{checkout.miss_arcsec:.2f}",
+        f"{excess:.2%}",
+        words[checkout.verified],
+        words[_refereed(case, table.read_bytes())],
+    ]
+
+
+@cache
+def _refereed(case: str, table: bytes) -> bool | None:
+    (file := SCRATCH / "refereed.csv").write_bytes(table)
+    return refereed(aps.example_path(case), file)
+
+
+def figure(run: dict, key: str = "cpu_s", form: str = ".2f") -> str:
+    return run.get("failure") or format(run[key], form)
+
+
+def ratio(slow: dict, quick: dict) -> str:
+    return "" if "failure" in slow | quick else f"{slow['cpu_s'] / quick['cpu_s']:.1f}"
+
+
+def peers() -> None:
+    rows, paths = (
+        [],
+        {"warm": "warm cache", "no-baselines": "warm, no baselines", "first": "empty cache", "general": "no compiler"},
+    )
+    for case in CASES:
+        runs = {f"attitude-ps, {label}": ours(case, path) for path, label in paths.items()}
+        for name, run in (runs | {name: peer(case, name) for name in PEERS}).items():
+            rows.append([f"`{case}`", name, figure(run)])
+            if name.endswith("empty cache") and "failure" not in run:
+                rows[-1][-1] += f" + {run['compilers_cpu_s']:.1f} compiling"
+            if "failure" not in run:
+                rows[-1] += [ratio(run, ours(case, "warm")), figure(run, "process_cpu_s", ".1f")]
+                rows[-1] += [figure(run, "peak_mb", ".0f"), figure(run, "duration_s", "#.6g")]
+                rows[-1] += [*verdicts(case, run["table"]), run.get("reading", "")]
+    header = ["Case", "Tool", "CPU, s", "× ours", "Process, s", "Peak, MB", "Optimum, s", "Miss, arcsec"]
+    print_table("Beside other tools", [*header, "Over a limit", "`check`", "Referee", "Controls read as"], rows)
+
+
+def steps() -> None:
+    case, rows = CASES[0], []
+    runs = {
+        "Ipopt through cyipopt": ours(case, "general"),
+        "Riccati solver, interpreted functions": ours(case, "interpreted"),
+        "Riccati solver, compiled functions": ours(case, "warm"),
+        "Re-planner, target moved 1°": measure("one_replan", "time_replanner", case, **cache_of(case)),
+        "Exported C, target moved 1°": measure("one_replan", "time_exported_c", case, **cache_of(case)),
+    }
+    general = before = ours(case, "general")
+    for name, run in runs.items():
+        gains = [ratio(slow, run) for slow in (before, general, peer(case, "YAPSS, defaults"))]
+        rows.append(
+            [name, figure(run, form="#.3g"), *gains, f"{run['worst_cpu_s']:#.3g}" if "worst_cpu_s" in run else ""]
+        )
+        before = run
+    header = ["Step", "CPU, s", "Gain of the step", "Gain so far", "Gain on YAPSS", "Worst of 50, s"]
+    print_table("What each step gained", header, rows)
+
+
+def large() -> None:
+    rows, styles = [], (("cpu_s", ".1f"), ("peak_mb", ".0f"), ("duration_s", ".5g"))
+    for case in LARGE:
+        compiled, general = ours(case, "warm"), ours(case, "general")
+        figures = [figure(run, *style) for run in (compiled, general) for style in styles]
+        rows.append([f"`{case}`", *figures, ratio(general, compiled)])
+    header = ["Case", "Compiled, s", "Peak, MB", "Duration, s", "No compiler, s", "Peak, MB", "Duration, s", "Gain"]
+    print_table("CMGs and the station", header, rows)
+
+
+def one_solve(solver: str, case: str, segments: int) -> dict:
+    folder = cache_of(case)
+    if solver != "riccati":
+        return measure("one_solve", solver, case, segments, **folder)
+    measure("one_solve", solver, case, 10, **folder)
+    return repeated("one_solve", solver, case, segments, **folder)
+
+
+def mesh() -> None:
+    rows = []
+    for case, counts in {"symmetric_180": (40, 400, 4000), "trace_100": (100, 1000)}.items():
+        before = None
+        for segments in counts:
+            run = one_solve("riccati", case, segments)
+            rows.append([f"`{case}`", str(segments), figure(run, "iterations", "d")])
+            if "failure" in run:
+                break
+            now = 1e3 * run["cpu_s"] / run["iterations"], run["grown_mb"]
+            growth = [f"{new / old:.1f}" for new, old in zip(now, before, strict=True)] if before else ["", ""]
+            rows[-1] += [f"{now[0]:.2f}", growth[0], f"{now[1]:.1f}", growth[1], figure(run, "peak_mb", ".0f")]
+            before = now
+    header = ["Case", "Segments", "Iterations", "ms an iteration", "Growth", "Solve's memory, MB", "Growth", "Peak, MB"]
+    print_table("Ten times the segments", header, rows)
+
+
+def fatrop() -> None:
+    rows = []
+    for case in ("symmetric_180", "trace_100"):
+        for solver in ("riccati", "fatrop", "ipopt"):
+            run = one_solve(solver, case, 100 if case == "trace_100" else 40)
+            rows.append([f"`{case}`", solver.capitalize(), figure(run, form=".3f")])
+            if "failure" not in run:
+                new_mesh_s = run.get("new_mesh_s", run["cpu_s"])
+                rows[-1] += [f"{new_mesh_s:.3f}", str(run["iterations"]), figure(run, "duration_s", "#.6g")]
+    print_table("Against Fatrop", ["Case", "Solver", "Solve, s", "On a new mesh, s", "Iterations", "Optimum, s"], rows)
+
+
+if __name__ == "__main__":
+    tables = {table.__name__: table for table in (peers, steps, large, mesh, fatrop)}
+    if unknown := set(sys.argv[1:]) - set(tables):
+        sys.exit(f"There is no table {', '.join(unknown)}.\n\n{__doc__}")
+    with _scratch:
+        for name in sys.argv[1:] or list(tables)[:-1]:
+            tables[name]()
+    print(f"\nThis took {sum(os.times()[:4]):.0f} s of CPU.", file=sys.stderr)
