@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -27,6 +27,7 @@ def bounds_of(variables: list[Variable], which: str = "bounds") -> Array:
     return np.reshape([getattr(variable, which) for variable in variables], (-1, 2)).T
 
 
+@cache
 def hold_shape(hold: Hold, grid: Grid) -> Array:
     """Takes a control's unknowns on a segment to its values at the nodes."""
     if hold == "constant":
@@ -34,6 +35,13 @@ def hold_shape(hold: Hold, grid: Grid) -> Array:
     if hold == "linear":
         return np.c_[1 - grid.nodes, 1 + grid.nodes] / 2
     return np.eye(len(grid.nodes))
+
+
+@cache
+def _hold_fit(hold: Hold, grid: Grid) -> Array:
+    """Takes a control's values at the nodes to the unknowns that come nearest to them."""
+    root = np.sqrt(np.abs(grid.weights))
+    return np.linalg.pinv(root[:, None] * hold_shape(hold, grid)) * root
 
 
 @dataclass(frozen=True)
@@ -115,7 +123,8 @@ class PhaseLayout:
             own = unknowns.take((len(scheme.points), len(states)), *bounds)
             defects = rows.take((len(scheme.on_states), len(states)), -scheme.slack, scheme.slack)
             paths = rows.take((size, len(self.between)), *path_bounds[k])
-            self.segments.append(Segment(scheme, node + np.arange(size), np.r_[[entering], own], held, defects, paths))
+            stacked = np.concatenate([entering[None], own])
+            self.segments.append(Segment(scheme, node + np.arange(size), stacked, held, defects, paths))
             entering, node = own[-1], node + size
         self.last = entering
         self.count = node
@@ -132,7 +141,8 @@ class PhaseLayout:
 
     def shares(self, segments: Index | int, taus: Array) -> Array:
         """How far through the phase these points lie on the mesh as given."""
-        return self.mesh.knots[segments] + (taus + 1) * np.diff(self.mesh.knots)[segments] / 2
+        knots = self.mesh.knots
+        return knots[segments] + (taus + 1) * (knots[segments + 1] - knots[segments]) / 2
 
     def knot_times(self, z: Array) -> Array:
         return np.interp(self.mesh.knots, self.anchors, z[self.times[0]] + np.r_[0.0, np.cumsum(z[self.lengths])])
@@ -149,6 +159,7 @@ class PhaseLayout:
             named |= {self.phase._controls[i].name: columns for i, columns in zip(which, held.T, strict=True)}
         return named
 
+    @cached_property
     def _alike(self) -> list[tuple[Scheme, list[Segment]]]:
         groups: dict[Scheme, list[Segment]] = {}
         for segment in self.segments:
@@ -160,7 +171,7 @@ class PhaseLayout:
         entries = Entries()
         inputs = np.arange(self.count * node.inputs).reshape(self.count, node.inputs)
         states = len(self.first)
-        for scheme, segments in self._alike():
+        for scheme, segments in self._alike:
             here = inputs[np.array([s.nodes for s in segments])]
             entries.add_product(here[..., :states], scheme.at_nodes, np.array([s.states for s in segments]))
             for hold, which in self.held.items():
@@ -183,7 +194,7 @@ class PhaseLayout:
     def scatter(self, node: Derivatives, linear: Entries) -> Entries:
         """The map from the outputs of every node to the rows. What is linear in the unknowns goes to `linear`."""
         entries, outputs = Entries(), self.outputs(node)
-        for scheme, segments in self._alike():
+        for scheme, segments in self._alike:
             here = outputs[np.array([s.nodes for s in segments])]
             defects, paths = np.array([s.defects for s in segments]), np.array([s.paths for s in segments])
             linear.add_product(defects, -scheme.on_states, np.array([s.states for s in segments]))
@@ -211,8 +222,7 @@ class PhaseLayout:
         own = np.concatenate([[self.first], *(s.states[1:] for s in self.segments)])
         z[own] = self._sampled(self.phase._states, source, shares)
         controls = self._sampled(self.phase._controls, source, self.shares(self.segment_of, self.taus * INSIDE))
-        for scheme, segments in self._alike():
-            values, root = controls[np.array([s.nodes for s in segments])], np.sqrt(np.abs(scheme.grid.weights))
+        for scheme, segments in self._alike:
+            values = controls[np.array([s.nodes for s in segments])]
             for hold, which in self.held.items():
-                fit = np.linalg.pinv(root[:, None] * hold_shape(hold, scheme.grid)) * root
-                z[np.array([s.controls[hold] for s in segments])] = fit @ values[..., which]
+                z[np.array([s.controls[hold] for s in segments])] = _hold_fit(hold, scheme.grid) @ values[..., which]

@@ -130,10 +130,11 @@ class Program:
 
     @cached_property
     def jacobian(self) -> Assembly:
-        fixed = self.linear.tocoo()
+        fixed = self.linear
         parts = [block.products(block.weigh, block.derivatives.jacobian_pattern) for block in self.blocks]
         sizes = [block.count * block.derivatives.jacobian_pattern.shape[1] for block in self.blocks]
-        parts.append((fixed.row, fixed.col, np.zeros(fixed.nnz, int), fixed.data))
+        rows = np.repeat(np.arange(fixed.shape[0]), np.diff(fixed.indptr))
+        parts.append((rows, fixed.indices, np.zeros(fixed.nnz, int), fixed.data))
         return Assembly.of(parts, [*sizes, 1], self.linear.shape[0])
 
     @cached_property

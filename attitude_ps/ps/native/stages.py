@@ -140,7 +140,6 @@ def _grouped(items: Index, stage_of: Index, count: int) -> list[Index]:
 def _with_unit_rows(matrix: sparse.csr_array, columns: Index) -> sparse.csr_array:
     if not len(columns):
         return matrix
-    extra = sparse.csr_array(
-        (np.ones(len(columns)), (np.arange(len(columns)), columns)), (len(columns), matrix.shape[1])
-    )
-    return sparse.vstack([matrix, extra], format="csr")
+    values, indices = np.append(matrix.data, np.ones(len(columns))), np.append(matrix.indices, columns)
+    starts = np.append(matrix.indptr, matrix.nnz + 1 + np.arange(len(columns)))
+    return sparse.csr_array((values, indices, starts), (len(starts) - 1, matrix.shape[1]))
