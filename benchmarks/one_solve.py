@@ -10,13 +10,16 @@ import os
 import sys
 import tempfile
 import time
+import tracemalloc
+from dataclasses import replace
+from functools import partial
 
 import casadi as ca
 import numpy as np
 
 from attitude_ps import ps
 from attitude_ps.ps.native import cache
-from benchmarks.meter import peak_mb, report
+from benchmarks.meter import report
 from benchmarks.peers.model import TOLERANCE, Slew
 
 ITERATIONS = 500
@@ -36,14 +39,25 @@ def with_ours(slew: Slew, segments: int, solver: ps.Ipopt) -> dict:
     phase.dynamics(dict(zip(x, slew.rates(x, u), strict=True)))
     problem.minimize(phase.end_time + EFFORT * phase.integral(ca.sumsqr(ca.vertcat(*u))))
     guess = ps.Guess(SHARES, dict(zip(x + u, np.vstack(slew.guess(SHARES)), strict=True)))
-    with contextlib.suppress(ps.SolveError):
-        ps.solve(problem, guess=guess, mesh=ps.Mesh(2, 2), refine=False, solver=type(solver)(max_iterations=1))
-    idle_mb, started = peak_mb(), time.process_time()
-    solution = ps.solve(problem, guess=guess, mesh=ps.Mesh(segments, 2), refine=False, solver=solver)
-    cpu_s, grown_mb = time.process_time() - started, peak_mb() - idle_mb
+    solve = partial(ps.solve, problem, guess=guess, mesh=ps.Mesh(segments, 2), refine=False)
+
+    def set_up() -> float:
+        """Everything but the iterations."""
+        started = time.process_time()
+        with contextlib.suppress(ps.SolveError):
+            solve(solver=replace(solver, max_iterations=0))
+        return time.process_time() - started
+
+    tracemalloc.start()  # it sees NumPy's arrays, and the Riccati solver's workspace is one
+    set_up()
+    memory_mb = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    set_up_s, started = set_up(), time.process_time()
+    solution = solve(solver=solver)
+    cpu_s, duration_s = time.process_time() - started, solution.knots()[-1] * slew.duration_s
     cache.wait_for_compilers()
-    duration_s = solution.knots()[-1] * slew.duration_s
-    return {"cpu_s": cpu_s, "iterations": solution.iterations, "duration_s": duration_s, "grown_mb": grown_mb}
+    found = {"cpu_s": cpu_s, "iterations": solution.iterations, "duration_s": duration_s}
+    return found | {"set_up_s": set_up_s, "memory_mb": memory_mb}
 
 
 def runge_kutta(slew: Slew, segments: int) -> ca.Function:

@@ -169,11 +169,12 @@ def mesh() -> None:
             rows.append([f"`{case}`", str(segments), figure(run, "iterations", "d")])
             if "failure" in run:
                 break
-            now = 1e3 * run["cpu_s"] / run["iterations"], run["grown_mb"]
-            growth = [f"{new / old:.1f}" for new, old in zip(now, before, strict=True)] if before else ["", ""]
-            rows[-1] += [f"{now[0]:.2f}", growth[0], f"{now[1]:.1f}", growth[1], figure(run, "peak_mb", ".0f")]
+            now = [1e3 * run["set_up_s"], 1e3 * (run["cpu_s"] - run["set_up_s"]) / run["iterations"], run["memory_mb"]]
+            growth = [f" (×{new / old:.1f})" for new, old in zip(now, before, strict=True)] if before else [""] * 3
+            rows[-1] += [f"{value:.1f}{grown}" for value, grown in zip(now, growth, strict=True)]
+            rows[-1].append(figure(run, "peak_mb", ".0f"))
             before = now
-    header = ["Case", "Segments", "Iterations", "ms an iteration", "Growth", "Solve's memory, MB", "Growth", "Peak, MB"]
+    header = ["Case", "Segments", "Iterations", "Set-up, ms", "An iteration, ms", "Arrays, MB", "Process's peak, MB"]
     print_table("Ten times the segments", header, rows)
 
 
