@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from attitude_ps.formats.scenario_file import load_scenario
     from attitude_ps.formats.simulated_file import write_simulated
     from attitude_ps.formats.tour_file import load_tour
+    from attitude_ps.maneuvers.feedback.flight import FeedbackFlight, fly_feedback
     from attitude_ps.maneuvers.plan import Plan
     from attitude_ps.maneuvers.planner import plan
     from attitude_ps.maneuvers.replanner import Replanner
@@ -51,6 +52,7 @@ _HOMES = {
     "AttitudeHistory": "telemetry.history",
     "Checkout": "checkout.verdict",
     "Comparison": "telemetry.comparison",
+    "FeedbackFlight": "maneuvers.feedback.flight",
     "FlightTolerances": "telemetry.comparison",
     "InertiaEstimate": "telemetry.inertia",
     "LoopFlight": "checkout.loop.result",
@@ -71,6 +73,7 @@ _HOMES = {
     "export_c": "formats.c_export",
     "find_slews": "telemetry.slews",
     "fly_closed_loop": "checkout.loop.result",
+    "fly_feedback": "maneuvers.feedback.flight",
     "load_scenario": "formats.scenario_file",
     "monte_carlo": "checkout.loop.monte_carlo",
     "load_tour": "formats.tour_file",
@@ -100,6 +103,7 @@ __all__ = [
     "AttitudePsError",
     "Checkout",
     "Comparison",
+    "FeedbackFlight",
     "FlightTolerances",
     "InertiaEstimate",
     "InputError",
@@ -122,6 +126,7 @@ __all__ = [
     "export_c",
     "find_slews",
     "fly_closed_loop",
+    "fly_feedback",
     "load_scenario",
     "load_tour",
     "monte_carlo",

@@ -36,7 +36,8 @@ class CommandTable:
 
     def within(self, rows: Array, parts: Array) -> Array:
         """The command these parts of the way from each of these rows to the next."""
-        first, second = (self.values.take(which, axis=0, mode="clip") for which in (rows, rows + 1))
+        # By columns, because NumPy is slow along short rows.
+        first, second = (self.values.T.take(which, axis=1, mode="clip").T for which in (rows, rows + 1))
         parts = parts[:, None]
         if self.between == "hold":
             return first

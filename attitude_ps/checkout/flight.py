@@ -25,18 +25,21 @@ STILL_RAD = 1e-5  # a body that turns less has rates that may be rounding error 
 BLOCK = 8192  # steps in one call; Ctrl-C is seen between calls
 
 
+def runge_kutta(rates: ca.Function) -> Kernel:
+    """One step for rates of time, state and command. Its inputs are the state and a row of `step_inputs`."""
+    time, length, state = ca.SX.sym("t"), ca.SX.sym("h"), ca.SX.sym("x", rates.nnz_in(1))
+    first, middle, last = (ca.SX.sym(name, rates.nnz_in(2)) for name in ("first", "middle", "last"))
+    k1 = rates(time, state, first)
+    k2 = rates(time + length / 2, state + length / 2 * k1, middle)
+    k3 = rates(time + length / 2, state + length / 2 * k2, middle)
+    k4 = rates(time + length, state + length * k3, last)
+    after = state + length / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+    return Kernel(ca.Function("step", [state, ca.vertcat(time, length, first, middle, last)], [after]))
+
+
 class Integrator:
     def __init__(self, vehicle: Vehicle) -> None:
-        self.vehicle = vehicle
-        time, state, command = vehicle.inputs
-        length = ca.SX.sym("h")
-        first, middle, last = (ca.SX.sym(name, command.numel()) for name in ("first", "middle", "last"))
-        k1 = vehicle.rates(time, state, first)
-        k2 = vehicle.rates(time + length / 2, state + length / 2 * k1, middle)
-        k3 = vehicle.rates(time + length / 2, state + length / 2 * k2, middle)
-        k4 = vehicle.rates(time + length, state + length * k3, last)
-        after = state + length / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-        self.step = Kernel(ca.Function("step", [state, ca.vertcat(time, length, first, middle, last)], [after]))
+        self.vehicle, self.step, state = vehicle, runge_kutta(vehicle.rates), vehicle.inputs[1]
         self._slopes = vehicle.function(ca.jacobian(vehicle.rates(*vehicle.inputs), state))
 
     def of_twin(self, vehicle: Vehicle) -> Integrator:
@@ -70,8 +73,11 @@ class Integrator:
         states = fine.states
         rate = max(np.abs(states[:, 4:7].T.copy()).max(), STILL_RAD / (fine.table.duration_s or 1.0))
         ranges = np.r_[np.ones(4), [rate] * 3, [channel.size for channel in self.vehicle.channels]]
-        apart = states[::2] - coarse.states
-        return bool(np.all(np.abs(apart, out=apart) <= AGREEMENT * ranges) and np.isfinite(states).all())
+        for stride in (16, 1):  # most disagreements show in a few of the steps
+            apart = states[:: 2 * stride] - coarse.states[::stride]
+            if not np.all(np.abs(apart, out=apart) <= AGREEMENT * ranges):
+                return False
+        return bool(np.isfinite(states).all())
 
     def _march(self, table: CommandTable, start: Array, counts: Array) -> Flight:
         rows = np.repeat(np.arange(len(counts)), counts)
@@ -89,9 +95,12 @@ class Integrator:
 
 def step_inputs(table: CommandTable, rows: Array, parts: Array, widths: Array) -> Array:
     """For steps over these parts of these rows: the time, the length, and the command at start, middle and end."""
-    lengths = np.r_[np.diff(table.times_s), 0.0][rows]
-    commands = [table.within(rows, parts + share * widths) for share in (0.0, 0.5, 1.0)]
-    return np.column_stack([table.times_s[rows] + parts * lengths, widths * lengths, *commands])
+    lengths, count = np.append(table.times_s[1:] - table.times_s[:-1], 0.0)[rows], table.values.shape[1]
+    inputs = np.empty((2 + 3 * count, len(rows)))
+    inputs[0], inputs[1] = table.times_s[rows] + parts * lengths, widths * lengths
+    for k, share in enumerate((0.0, 0.5, 1.0)):
+        inputs[2 + k * count : 2 + (k + 1) * count] = table.within(rows, parts + share * widths).T
+    return inputs.T
 
 
 @dataclass(frozen=True, eq=False)

@@ -153,13 +153,13 @@ class Checker:
         flight = _in_step_with_the_sky(self.integrator.fly(table))
         conditions = self.conditions or end_conditions(self.scenario, self.vehicle.motion, table.duration_s)
         times, states, commands, steps = flight.samples()
-        limits = []
-        for limit in self.vehicle.limits:
-            peak = _peak(flight, limit, self.vehicle.shares(limit, times, states, commands), times, steps)
+        limits, commands = [], np.ascontiguousarray(commands)
+        sampled = [self.vehicle.shares(limit, times, states, commands) for limit in self.vehicle.limits]
+        for limit, peak in zip(self.vehicle.limits, _peaks(flight, sampled, times, steps), strict=True):
             limits.append(self._use(limit.name, limit.key, limit.figure, limit.unit, *peak, limit.floor))
         errors = ca.vertcat(*(condition.error for condition in conditions))
         values = self.vehicle.evaluate(errors, times[-1:], states[-1:], commands[-1:])[0]
-        peak_rate_deg_s = max(np.linalg.norm(states[:, 4:7], axis=1).max(), 1e-12) / DEG
+        peak_rate_deg_s = max(np.linalg.norm(states[:, 4:7].T.copy(), axis=0).max(), 1e-12) / DEG
         ends = [
             EndError(c.name, float(error), c.tolerance * (peak_rate_deg_s if c.name == "end rate" else 1), c.unit)
             for c, error in zip(conditions, values, strict=True)
@@ -220,23 +220,32 @@ def _in_step_with_the_sky(flight: Flight) -> Flight:
     return replace(flight, rows=flight.rows[steps], parts=parts, widths=widths / counts[steps], states=states)
 
 
-def _peak(flight: Flight, limit: Limit, shares: Array, times: Array, steps: Array) -> tuple[float, float]:
-    """The largest share and its time, found by closing in on the crests that could hide it between samples."""
-    best = shares.max(), times[shares.argmax()]
-    if not len(flight.rows):
-        return best
+def _suspects(limit: Limit, shares: Array, steps: Array) -> Array:
+    """The steps beside the crests that could hide the largest share between samples."""
     padded = np.concatenate([shares[:1], shares, shares[-1:]])
     crests = np.flatnonzero((shares >= padded[:-2]) & (shares >= padded[2:]))
-    promise = (2 * shares - np.minimum(padded[:-2], padded[2:]))[crests]
+    promise = 2 * shares[crests] - np.minimum(padded[crests], padded[crests + 2])
     # A moving cone comes round once an orbit, each time nearly as close as the last.
-    rivals = np.count_nonzero(promise > best[0] * (1 + 1e-6)) if limit.key.startswith("keep_") else 0
+    rivals = np.count_nonzero(promise > shares.max() * (1 + 1e-6)) if limit.key.startswith("keep_") else 0
     crests = crests[np.argsort(-promise, kind="stable")[: max(SEARCHED_PEAKS, rivals)]]
-    near = np.unique(steps[np.clip(np.r_[crests - 1, crests], 0, len(steps) - 1)])
-    centres, offsets = np.full(len(near), 0.5), np.linspace(-0.5, 0.5, 9)
+    return np.unique(steps.take(np.concatenate([crests - 1, crests]), mode="clip"))
+
+
+def _peaks(flight: Flight, sampled: list[Array], times: Array, steps: Array) -> list[tuple[float, float]]:
+    """For each limit the largest share and its time, found by closing in on its suspects."""
+    limits, best = flight.vehicle.limits, [(shares.max(), times[shares.argmax()]) for shares in sampled]
+    if not len(flight.rows):
+        return best
+    suspects = [_suspects(limit, shares, steps) for limit, shares in zip(limits, sampled, strict=True)]
+    near, offsets = np.concatenate(suspects), np.linspace(-0.5, 0.5, 9)
+    edges = len(offsets) * np.cumsum([0, *map(len, suspects)])
+    centres, found = np.full(len(near), 0.5), np.empty(edges[-1])
     for _ in range(4):
         parts = np.clip(centres[:, None] + offsets, 0, 1)
         instants = flight.inside(np.repeat(near, len(offsets)), parts.ravel())
-        found = flight.vehicle.shares(limit, *instants)
-        best = max(best, (found.max(), instants[0][found.argmax()]), key=lambda pair: pair[0])
+        for k, own in enumerate(map(slice, edges, edges[1:])):
+            found[own] = flight.vehicle.shares(limits[k], *(values[own] for values in instants))
+            worst = own.start + found[own].argmax()
+            best[k] = max(best[k], (found[worst], instants[0][worst]), key=lambda pair: pair[0])
         centres, offsets = parts[np.arange(len(near)), found.reshape(parts.shape).argmax(axis=1)], offsets / 4
     return best

@@ -89,12 +89,12 @@ class FastPath:
     checkout: Checkout
 
     @classmethod
-    def prepare(cls, plan: Plan, budget: Budget) -> FastPath | None:
+    def prepare(cls, plan: Plan, budget: Budget, slew: Slew | None = None) -> FastPath | None:
         """On the coarsest mesh that passes the checker and gives up little. None if no mesh passes."""
         scenario = plan.scenario
         if plan._optimum is None or obstacle_to_keeping(scenario):
             return None
-        slew, checker, best = posed(scenario), Checker(scenario), None
+        slew, checker, best = slew or posed(scenario), Checker(scenario), None
         guide = transplanted(plan._optimum, slew, 0.0, budget)
         for segments, degree in MESHES if guide else ():
             if guide and (found := KeptSlew.on_mesh(slew, guide, segments, degree, budget)):

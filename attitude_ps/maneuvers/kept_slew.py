@@ -26,14 +26,14 @@ MESHES = ((20, 4), (32, 4), (48, 6))  # segments and degree, tried in turn
 BARRIER = 1e-5  # never lowered: the solutions stay on one central path, which a few Newton steps can follow
 
 
-def _solver(barrier: float, push: float, settle_after: int, most: int) -> ps.Riccati:
-    options = {"constr_viol_tol": 1e-8, "mu_init": barrier, "bound_push": push}
+def on_path(barrier: float, push: float, settle_after: int, most: int, feasibility: float = 1e-8) -> ps.Riccati:
+    options = {"constr_viol_tol": feasibility, "mu_init": barrier, "bound_push": push}
     return ps.Riccati(10 * BARRIER, most, options=options, rescue=False, settle_after=settle_after)
 
 
-NUDGE = _solver(BARRIER, 1e-9, 2, 12)  # after a small change, from the last multipliers
-RESTART = _solver(1e-3, 1e-3, 40, 100)  # after a larger one, from further inside the bounds
-SETTLE = _solver(BARRIER, 1e-9, 100, 200)
+NUDGE = on_path(BARRIER, 1e-9, 2, 12)  # after a small change, from the last multipliers
+RESTART = on_path(1e-3, 1e-3, 40, 100)  # after a larger one, from further inside the bounds
+SETTLE = on_path(BARRIER, 1e-9, 100, 200)
 
 
 def obstacle_to_keeping(scenario: Scenario) -> tuple[str, str] | None:
@@ -52,6 +52,8 @@ def obstacle_to_keeping(scenario: Scenario) -> tuple[str, str] | None:
 
 class KeptSlew:
     """States here are those of `Vehicle`: the quaternion, the rate in rad/s, then the actuator's."""
+
+    nudge, restart = NUDGE, RESTART
 
     def __init__(self, candidate: Candidate) -> None:
         self.slew = slew = candidate.slew
@@ -89,7 +91,7 @@ class KeptSlew:
             columns = layout.unknowns_of(steering.spec.channels[i].name)
             self.cells[:, i] = columns if steering.jumps else columns[:: (len(columns) - 1) // count]
         if not steering.jumps:
-            self.cells[[0, -1]] = -1
+            self.cells[-1] = -1
 
     def table(self, point: Point) -> CommandTable:
         knots, values = self.resident.knots(point), np.where(self.cells < 0, 0.0, point[self.cells])
@@ -152,9 +154,19 @@ class KeptSlew:
         allowed, side = self.scenario.allowed_share(limit.key), 0 if limit.floor else 1
         return limit.bounds_at(allowed)[side] / limit.bounds_at(allowed * factor)[side]
 
-    def solve(self, point: Point, deadline: float) -> Point | None:
-        point = self.within_reach(point)
-        return self.resident.solve(point, NUDGE, deadline) or self.resident.solve(point, RESTART, deadline, warm=False)
+    def solve(self, point: Point, deadline: float, roomier: Point | None = None) -> Point | None:
+        """From the point's multipliers, and failing that from further inside the bounds, or from `roomier`."""
+        solve = self.resident.solve
+        found = solve(self.within_reach(point), self.nudge, deadline)
+        return found or solve(self.within_reach(roomier or point), self.restart, deadline, warm=False)
+
+    def solve_slower(self, point: Point, deadline: float) -> Point | None:
+        """From the same path at half the pace, for a slew that must take much longer than it was to."""
+        layout = self.resident.layout
+        lengths, times = point[layout.lengths], point[layout.times]
+        slower = point.bounded(layout.lengths, 0.0, np.inf).guessing(layout.times, 2 * times - times[0])
+        slower = slower.guessing(layout.lengths, 1.5 * lengths + 0.5 * lengths.mean())
+        return self.resident.solve(self.within_reach(slower), self.restart, deadline, warm=False)
 
 
 def thinned(candidate: Candidate, segments: int) -> Array:

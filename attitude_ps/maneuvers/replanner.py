@@ -83,7 +83,7 @@ class Replanner:
 
     def _prepared(self, budget: Budget) -> FastPath | None:
         with contextlib.suppress(PlanningError), one_blas_thread():  # out of time
-            return FastPath.prepare(self._plan, budget)
+            return FastPath.prepare(self._plan, budget) if time.monotonic() < budget.deadline else None
         return None
 
     def _movement_rad(self, scenario: Scenario, elapsed_s: float) -> Any:
@@ -95,6 +95,8 @@ class Replanner:
 
     def _rebuilt(self, scenario: Scenario, elapsed_s: float, budget: Budget) -> Found | None:
         """Posed anew and solved from the last solution; or else the rest of the last table, if it passes."""
+        if time.monotonic() > budget.deadline:
+            return None
         old, alike = self._plan._optimum, type(scenario.actuator) is type(self._plan.scenario.actuator)
         with contextlib.suppress(PlanningError):  # out of time
             candidate = old and alike and tails.transplanted(old, posed(scenario), elapsed_s, budget)

@@ -19,14 +19,19 @@ from attitude_ps.spacecraft.scenario import Scenario
 MAX_STEPS = 3_000_000
 
 
-def sensor_noise(scenario: Scenario, truth: Truth, rng: np.random.Generator, rows: int) -> Array:
-    """What the sensors add to the state. Noise on the quaternion's four parts makes the same error about each axis."""
+def noise_sizes(scenario: Scenario) -> Array:
+    """For each state. Noise on the quaternion's four parts makes the same error about each axis."""
     sensors, own = scenario.sensors, np.zeros(len(scenario.actuator.states()))
     if scenario.wheels:
         own[: scenario.wheels.count] = sensors.wheel_speed_noise_rpm
     elif scenario.cmgs:
         own[:] = sensors.gimbal_noise_deg
-    sizes = np.r_[[sensors.attitude_noise_arcsec * ARCSEC / 2] * 4, [sensors.rate_noise_deg_s * DEG] * 3, own]
+    return np.r_[[sensors.attitude_noise_arcsec * ARCSEC / 2] * 4, [sensors.rate_noise_deg_s * DEG] * 3, own]
+
+
+def sensor_noise(scenario: Scenario, truth: Truth, rng: np.random.Generator, rows: int) -> Array:
+    """What the sensors add to the state."""
+    sizes = noise_sizes(scenario)
     noise = rng.standard_normal((rows, len(sizes))) * sizes
     noise[:, 4:7] += truth.rate_bias_rad_s
     return noise

@@ -77,7 +77,7 @@ class Kernel:
     def _run(self, inputs: list[Array], result: Array, count: int) -> None:
         unread = inputs if len(inputs) == 1 else []
         arrays = [*inputs, *unread, self._generated.constants[0], result]
-        self._code(*(values.ctypes.data for values in arrays), count)
+        self._code(*(values.__array_interface__["data"][0] for values in arrays), count)
 
     @cached_property
     def _generated(self) -> codegen.Generated:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -37,6 +38,11 @@ class Point:
         low, high, sizes = self.lower.copy(), self.upper.copy(), self.sizes[columns]
         low[columns], high[columns] = lower / sizes, upper / sizes
         return replace(self, z=np.clip(self.z, low, high), lower=low, upper=high)
+
+    def guessing(self, columns: Index, values: Array | float) -> Point:
+        z = self.z.copy()
+        z[columns] = values / self.sizes[columns]
+        return replace(self, z=z)
 
     def fixed(self, columns: Index, values: Array | float) -> Point:
         """Only what was fixed when the program was built can be fixed again: first states, clocks and constants."""
@@ -84,7 +90,10 @@ class Resident:
 
     def reader(self, point: Point) -> Callable[[], Solution]:
         found = Iterate(point.z * point.sizes, point.multipliers * self._per_multiplier, point.iterations)
-        return partial(Solution, self.transcription, found, point.sizes, self._cost_size)
+        transcription = copy.copy(self.transcription)
+        transcription.program = program = copy.copy(transcription.program)
+        program.lower, program.upper = point.lower * point.sizes, point.upper * point.sizes
+        return partial(Solution, transcription, found, point.sizes, self._cost_size)
 
     def knots(self, point: Point) -> Array:
         """From the start of the phase."""
