@@ -39,7 +39,7 @@ def export_c(scenario: Scenario, folder: str | os.PathLike[str], *, progress: Pr
     folder = Path(folder)
     plan_files.require_writable(folder)
     _require_exportable(scenario)
-    texts = {path.name: path.read_text("utf-8") for path in sorted(FIXED.iterdir())}
+    texts = {path.name: path.read_text("utf-8") for path in [*sorted(FIXED.glob("*.[ch]")), FIXED / "Makefile"]}
     texts |= {name: (bindings.SOURCES / name).read_text("utf-8") for name in bindings.FILES}
     _require_room(folder, texts)
     texts |= _generated(scenario, progress)

@@ -18,6 +18,7 @@ from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.maneuvers.refinement import DEGREE, LENIENCE, used_knots
 from attitude_ps.maneuvers.search import Candidate
 from attitude_ps.maneuvers.steering import continuous
+from attitude_ps.ps.native.resident import knots_after
 from attitude_ps.spacecraft import almanac
 from attitude_ps.spacecraft.rotations import DEG
 
@@ -69,10 +70,7 @@ def transplanted(old: Candidate, slew: Slew, elapsed_s: float, budget: Budget) -
     """Another slew, solved from the tail of a solution."""
     knots = used_knots(old)
     elapsed_s = min(elapsed_s, 0.999 * knots[-1])
-    knots = np.r_[elapsed_s, knots[knots > elapsed_s + 1e-4 * (knots[-1] - elapsed_s)]]
-    while len(knots) <= LEAST_SEGMENTS:
-        longest = np.diff(knots).argmax()
-        knots = np.insert(knots, longest + 1, knots[longest : longest + 2].mean())
+    knots = knots_after(knots, elapsed_s, LEAST_SEGMENTS + 1)
     times = (knots[:-1, None] + SAMPLES * np.diff(knots)[:, None]).ravel()
     times[[0, -1]] = knots[[0, -1]]
     values = {name: old.solution(name, times) for name in old.solution._histories[0].names}

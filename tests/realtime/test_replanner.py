@@ -111,6 +111,16 @@ def test_it_says_when_it_has_no_plan_and_keeps_the_last():
     assert first.commands.equals(Replanner(planned("xte_150")).replan({"end.angle_deg": 151}).commands)
 
 
+def test_the_rest_of_the_last_table_serves_when_no_solve_succeeds(monkeypatch):
+    replanner, before = Replanner(planned("xte_150")), planned("xte_150")
+    monkeypatch.setattr("attitude_ps.maneuvers.kept_slew.KeptSlew.solve", lambda *_: None)
+    monkeypatch.setattr("attitude_ps.maneuvers.budget.Budget.solve", lambda *_: None)
+    plan = replanner.replan(elapsed_s=5)
+    assert plan.duration_s == pytest.approx(before.duration_s - 5, abs=1e-12) and passes_afresh(plan)
+    with pytest.raises(PlanningError):
+        replanner.replan({"end.angle_deg": 151})
+
+
 def test_it_works_without_a_compiler(monkeypatch):
     monkeypatch.setenv("ATTITUDE_PS_COMPILE", "0")
     assert passes_afresh(Replanner(planned("xte_150")).replan({"end.angle_deg": 151}, elapsed_s=3))

@@ -102,7 +102,7 @@ class Resident:
     def tail(self, point: Point, elapsed: float, restart_clock: bool = False) -> Point:
         """What is left of a point after this long. The segments that have passed go to split the longest."""
         layout, old = self.layout, self.knots(point)
-        knots = _refilled(old, elapsed)
+        knots = knots_after(old, elapsed, len(old))
         source = np.searchsorted(old, (knots[:-1] + knots[1:]) / 2).clip(1, len(old) - 1) - 1
         z, multipliers = point.z.copy(), point.multipliers.copy()
         for segment, k, begin, end in zip(layout.segments, source, knots, knots[1:], strict=False):
@@ -126,10 +126,10 @@ class Resident:
         return replace(point, z=z, multipliers=multipliers, lower=lower, upper=upper)
 
 
-def _refilled(knots: Array, elapsed: float) -> Array:
-    """As many knots, from `elapsed` on, and among them all those that lie after it."""
+def knots_after(knots: Array, elapsed: float, least: int) -> Array:
+    """`elapsed` and the knots after it. The longest segments are halved until there are at least so many knots."""
     kept = np.r_[elapsed, knots[knots > elapsed + 1e-6 * (knots[-1] - elapsed)]]
-    while len(kept) < len(knots):
+    while len(kept) < least:
         longest = np.diff(kept).argmax()
         kept = np.insert(kept, longest + 1, kept[longest : longest + 2].mean())
     return kept
