@@ -10,7 +10,9 @@ import os
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -27,6 +29,11 @@ EFFORT = 1e-4  # the planner's cost on the commands, which settles the null moti
 SHARES = np.linspace(0, 1, 201)
 
 
+def least_cpu_s(call: Callable[[], object]) -> float:
+    """The least of three, because other work on the machine can only add to it."""
+    return min(timeit.repeat(call, timer=time.process_time, number=1, repeat=3))
+
+
 def with_ours(slew: Slew, segments: int, solver: ps.Ipopt) -> dict:
     problem = ps.Problem()
     phase = problem.phase(start=0.0, end=(0.5, 1.5))
@@ -41,20 +48,18 @@ def with_ours(slew: Slew, segments: int, solver: ps.Ipopt) -> dict:
     guess = ps.Guess(SHARES, dict(zip(x + u, np.vstack(slew.guess(SHARES)), strict=True)))
     solve = partial(ps.solve, problem, guess=guess, mesh=ps.Mesh(segments, 2), refine=False)
 
-    def set_up() -> float:
+    def set_up() -> None:
         """Everything but the iterations."""
-        started = time.process_time()
         with contextlib.suppress(ps.SolveError):
             solve(solver=replace(solver, max_iterations=0))
-        return time.process_time() - started
 
     tracemalloc.start()  # it sees NumPy's arrays, and the Riccati solver's workspace is one
     set_up()
     memory_mb = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
-    set_up_s, started = set_up(), time.process_time()
+    set_up_s, cpu_s = least_cpu_s(set_up), least_cpu_s(partial(solve, solver=solver))
     solution = solve(solver=solver)
-    cpu_s, duration_s = time.process_time() - started, solution.knots()[-1] * slew.duration_s
+    duration_s = solution.knots()[-1] * slew.duration_s
     cache.wait_for_compilers()
     found = {"cpu_s": cpu_s, "iterations": solution.iterations, "duration_s": duration_s}
     return found | {"set_up_s": set_up_s, "memory_mb": memory_mb}
@@ -99,10 +104,9 @@ def with_fatrop(slew: Slew, segments: int) -> dict:
     compiled = {"jit": True, "compiler": "shell", "jit_options": {"flags": ["-O1"], "verbose": False}}
     settings = {"print_level": 0, "tol": TOLERANCE, "mu_init": 0.1, "max_iter": ITERATIONS}
     opti.solver("fatrop", {"structure_detection": "auto", "print_time": False, "fatrop": settings} | compiled)
-    opti.solve()
-    first_s, started = sum(os.times()[:4]) - begun_s, time.process_time()
-    solution = opti.solve()
-    cpu_s, duration_s = time.process_time() - started, solution.value(x[-1][-1]) * slew.duration_s
+    duration_s = opti.solve().value(x[-1][-1]) * slew.duration_s
+    first_s = sum(os.times()[:4]) - begun_s
+    cpu_s = least_cpu_s(opti.solve)  # each starts from the guess again
     return {"cpu_s": cpu_s, "iterations": opti.stats()["iter_count"], "duration_s": duration_s, "new_mesh_s": first_s}
 
 

@@ -154,10 +154,9 @@ def large() -> None:
 
 def one_solve(solver: str, case: str, segments: int) -> dict:
     folder = cache_of(case)
-    if solver != "riccati":
-        return measure("one_solve", solver, case, segments, **folder)
-    measure("one_solve", solver, case, 10, **folder)
-    return repeated("one_solve", solver, case, segments, **folder)
+    if solver == "riccati":
+        measure("one_solve", solver, case, 10, **folder)  # fills the cache
+    return measure("one_solve", solver, case, segments, **folder)
 
 
 def mesh() -> None:
@@ -171,7 +170,7 @@ def mesh() -> None:
                 break
             now = [1e3 * run["set_up_s"], 1e3 * (run["cpu_s"] - run["set_up_s"]) / run["iterations"], run["memory_mb"]]
             growth = [f" (×{new / old:.1f})" for new, old in zip(now, before, strict=True)] if before else [""] * 3
-            rows[-1] += [f"{value:.1f}{grown}" for value, grown in zip(now, growth, strict=True)]
+            rows[-1] += [f"{value:.{2 if value < 10 else 0}f}{grown}" for value, grown in zip(now, growth, strict=True)]
             rows[-1].append(figure(run, "peak_mb", ".0f"))
             before = now
     header = ["Case", "Segments", "Iterations", "Set-up, ms", "An iteration, ms", "Arrays, MB", "Process's peak, MB"]
