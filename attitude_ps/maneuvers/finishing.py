@@ -44,7 +44,9 @@ class Finisher:
         self.degrees = np.zeros(0, int)
         self.checker: Checker | None = None
         self.last_miss = math.inf
-        self.free, self.strictness = budget.compiled and not self.period_s, 1.0
+        # Moving the knots once more gains about 0.003%, which a baseline can do without.
+        self.free = budget.compiled and not self.period_s and self.slew.variant.along_rad is None
+        self.strictness = 1.0
 
     def run(self) -> Checkout | None:
         solution = self._hold() if self.period_s else self._solve(self.candidate.solution, fresh=True)

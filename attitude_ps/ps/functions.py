@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import casadi as ca
 import numpy as np
@@ -26,6 +26,20 @@ class Derivatives:
         self.hessian = _function("hessian", [inputs, weights], ca.vec(hessian.nz[:]))
         self.jacobian_pattern = np.array(jacobian.sparsity().get_triplet(), int)
         self.hessian_pattern = np.array(hessian.sparsity().get_triplet(), int)
+
+
+def _derivatives(inputs: Expression, outputs: Expression) -> Derivatives:
+    """Problems that differ only in their bounds or holds share their derivatives, and so their machine code."""
+    plain = ca.Function("plain", [inputs], [outputs])
+    if plain.find_functions():
+        return Derivatives(inputs, outputs)
+    key = plain.serialize()
+    shared = _IN_USE.get(key) or Derivatives(inputs, outputs)
+    _IN_USE[key] = shared
+    return shared
+
+
+_IN_USE: WeakValueDictionary[str, Derivatives] = WeakValueDictionary()
 
 
 def _function(name: str, inputs: list[Expression], output: Expression) -> ca.Function:
@@ -71,7 +85,7 @@ class NodeFunctions:
         outputs = column([stretch * column(rates), *(path.expression for path in phase._paths)])
         remedy = "Use the phase's own states, controls and time, or a parameter."
         _require_known(f"The dynamics, paths and integrands of {phase.name}", outputs, inputs, remedy)
-        return cls(inputs, Derivatives(inputs, outputs))
+        return cls(inputs, _derivatives(inputs, outputs))
 
 
 @dataclass(frozen=True)
@@ -118,7 +132,7 @@ class Functions:
         slopes = [ca.jacobian(outputs, integral) for integral in integrals]
         gains = [ca.evalf(slope).full().ravel() if slope.is_constant() else None for slope in slopes]
         nodes = [NodeFunctions.of(phase, parameters) for phase in problem._phases]
-        return cls(problem._revision, nodes, inputs, Derivatives(inputs, outputs), gains)
+        return cls(problem._revision, nodes, inputs, _derivatives(inputs, outputs), gains)
 
 
 _BUILT: WeakKeyDictionary[Problem, Functions] = WeakKeyDictionary()

@@ -20,6 +20,11 @@ from attitude_ps.ps.program import Block, Index, Program
 COST = -1  # the program's last row
 
 
+def _last_first(by_node: Index) -> Index:
+    """State by state, from the last. A state tends to drive those declared before it, so this order eliminates well."""
+    return by_node.T[::-1].ravel()
+
+
 class Transcription:
     def __init__(
         self,
@@ -67,7 +72,11 @@ class Transcription:
         blocks += jump_blocks(self.layouts, height, width)
         blocks.append(self._endpoint_block(height, width))
         segments = [
-            (np.concatenate([[], *s.controls.values()], None).astype(int), s.states[1:].ravel(), s.defects.ravel())
+            (
+                np.concatenate([[], *s.controls.values()], None).astype(int),
+                _last_first(s.states[1:]),
+                _last_first(s.defects),
+            )
             for layout in self.layouts
             for s in layout.segments
         ]

@@ -1,5 +1,6 @@
 """The compiled back end against Ipopt and closed forms, and its cache."""
 
+import gc
 import subprocess
 import sys
 
@@ -95,12 +96,14 @@ def test_without_a_working_compiler_ipopt_plans_the_slew(setting, monkeypatch, e
 
 @compiled
 def test_the_plan_is_the_same_before_and_after_its_functions_are_compiled(empty_cache):
-    scenario = example("four_cmg_roll", {"solver.starts": 2})
-    interpreted = aps.plan(scenario, baselines=False)
+    # Figures that no other test has, or its plan might lend functions that are compiled already.
+    scenario = example("four_cmg_roll", {"solver.starts": 2, "cmgs.momentum_nms": 987, "end.angle_deg": 43})
+    interpreted = aps.plan(scenario, baselines=False).commands
     cache.wait_for_compilers()
     libraries = sorted(empty_cache.iterdir())
     assert len(libraries) >= 2 and {path.suffix for path in libraries} == {".so"}
-    assert aps.plan(scenario, baselines=False).commands.equals(interpreted.commands)
+    gc.collect()
+    assert aps.plan(scenario, baselines=False).commands.equals(interpreted)
 
 
 def test_other_figures_share_the_source():

@@ -16,6 +16,7 @@ typedef struct {
     int entering, open, determined, width, lu_width;
     const int *unknowns, *rows;
     double *lu, *order;    /* of the defects' Jacobian by the determined unknowns */
+    double *ends;          /* where the nonzeros of each of its upper rows end, in whole registers */
     double *basis;         /* every unknown as a function of the open ones */
     double *quadratic;     /* the stage's own, in the open unknowns */
     double *gram;          /* what a unit shift adds to it */
@@ -36,6 +37,7 @@ static Stage stage_at(const PsProgram *program, int k, double *memory) {
     s.rows = program->stage_rows + given->first_row;
     s.lu = take(&arena, (size_t)s.determined * s.lu_width);
     s.order = take(&arena, s.lu_width);
+    s.ends = take(&arena, s.lu_width);
     s.basis = take(&arena, (size_t)(s.open + s.determined) * s.width);
     s.quadratic = take(&arena, (size_t)s.open * s.width);
     s.gram = take(&arena, (size_t)s.open * s.width);
@@ -106,34 +108,40 @@ static void load_defects(Newton *newton, const Stage *s) {
 }
 
 /* Gaussian elimination that passes over zeros, and pivots only where it must, to keep them. */
-static int eliminate_states(const Stage *s) {
+static int eliminate_states(const Stage *s, double *below) {
     const int n = s->determined, stride = s->lu_width, width = s->width;
     double *gains = s->basis + s->open * width;
     for (int j = 0; j < n; j++) {
-        double *pivot = s->lu + j * stride, largest = 0.0, head[LANES];
-        int best = j, from = j / LANES * LANES;
-        for (int i = j; i < n; i++)
-            if (fabs(s->lu[i * stride + j]) > largest) largest = fabs(s->lu[(best = i) * stride + j]);
+        double *pivot = s->lu + j * stride, largest = fabs(pivot[j]), head[LANES];
+        int best = j, count = 0, from = j / LANES * LANES, end = n;
+        for (int i = j + 1; i < n; i++) {
+            below[count] = i;
+            count += s->lu[i * stride + j] != 0.0;
+        }
+        for (int k = 0; k < count; k++)
+            if (fabs(s->lu[(int)below[k] * stride + j]) > largest) largest = fabs(s->lu[(best = (int)below[k]) * stride + j]);
         if (!(largest > 1e-13)) return 0;
-        if (fabs(pivot[j]) < 0.1 * largest) {
+        if (fabs(pivot[j]) < 0.01 * largest) {
             swap(pivot, s->lu + best * stride, stride);
             swap(gains + j * width, gains + best * width, width);
             swap(s->order + j, s->order + best, 1);
         }
+        while (pivot[end - 1] == 0.0) end--;
+        s->ends[j] = end = padded(end);
         for (int lane = 0; lane < LANES; lane++) head[lane] = from + lane > j ? pivot[from + lane] : 0.0;
-        for (int i = j + 1; i < n; i++) {
-            double *row = s->lu + i * stride;
-            if (row[j] == 0.0) continue;
-            double factor = row[j] / pivot[j];
+        const double inverse = 1.0 / pivot[j];
+        for (int k = 0; k < count; k++) {
+            const int i = (int)below[k];
+            double *row = s->lu + i * stride, factor = row[j] * inverse;
             add_scaled(row + from, -factor, head, LANES);
-            add_scaled(row + from + LANES, -factor, pivot + from + LANES, stride - from - LANES);
+            add_scaled(row + from + LANES, -factor, pivot + from + LANES, end - from - LANES);
             add_scaled(gains + i * width, -factor, gains + j * width, width);
             row[j] = factor;
         }
     }
     for (int i = n - 1; i >= 0; i--) {
         const double *row = s->lu + i * stride, inverse = 1.0 / row[i];
-        for (int j = i + 1; j < n; j++)
+        for (int j = i + 1, end = (int)s->ends[i]; j < end; j++)
             if (row[j] != 0.0) add_scaled(gains + i * width, -row[j], gains + j * width, width);
         for (int j = 0; j < width; j++) gains[i * width + j] *= inverse;
     }
@@ -191,7 +199,7 @@ int ps_newton_condense(Newton *newton, const double *diagonal, const double *wei
         Stage s = stage_of(newton, k);
         number_locally(newton, &s);
         load_defects(newton, &s);
-        if (!eliminate_states(&s)) return 0;
+        if (!eliminate_states(&s, newton->vector)) return 0;
         form_quadratic(newton, &s, program->stages + k);
     }
     return 1;
@@ -256,7 +264,7 @@ static void close_defects(Newton *newton, const double *offsets, double *step) {
         for (int i = s.determined - 1; i >= 0; i--) {
             const double *row = s.lu + i * s.lu_width;
             int from = i / LANES * LANES;
-            upper[i] = (lower[i] - inner(row + from, upper + from, s.lu_width - from)) / row[i];
+            upper[i] = (lower[i] - inner(row + from, upper + from, (int)s.ends[i] - from)) / row[i];
         }
         for (int i = 0; i < s.determined; i++) step[s.unknowns[s.open + i]] = upper[i];
         clear(lower, s.width);
@@ -326,7 +334,7 @@ static void defect_multipliers(Newton *newton, double *gradient, double *multipl
             const double *row = s.lu + i * s.lu_width;
             int from = i / LANES * LANES;
             solved[i] = left[i] / row[i];
-            add_scaled(left + from, -solved[i], row + from, s.lu_width - from);
+            add_scaled(left + from, -solved[i], row + from, (int)s.ends[i] - from);
         }
         clear(left, s.lu_width);
         for (int i = s.determined - 1; i >= 0; i--) {
@@ -348,7 +356,7 @@ void ps_newton_solve(Newton *newton, const double *gradient, const double *offse
     const PsProgram *program = newton->model->program;
     const size_t bytes = program->unknowns * sizeof(double);
     double *left = newton->gradient, *change = newton->step, before = HUGE_VAL;
-    const double enough = 1e-9 * (1.0 + largest_magnitude(gradient, program->unknowns));
+    const double enough = 1e-7 * (1.0 + largest_magnitude(gradient, program->unknowns));
     clear(step, program->unknowns);
     clear(multipliers, program->rows);
     clear(newton->zeros, program->rows);
