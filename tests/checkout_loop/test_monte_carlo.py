@@ -64,12 +64,12 @@ def test_bad_arguments_are_refused(arguments):
 )
 def test_planning_again_with_the_margins_keeps_fresh_runs_within_the_limits(name, changes):
     scenario = aps.load_scenario(aps.example_path(name)).changed(changes)
-    first = aps.monte_carlo(aps.plan(scenario), 100, workers=1)
+    first = aps.monte_carlo(aps.plan(scenario), workers=1)  # 100 runs are too few to place a 99th percentile
     second = aps.monte_carlo(
         aps.plan(scenario.changed({"margin_percent": first.margin_percent})), 100, seed=1, workers=1
     )
     before, after = (max(limit["runs_over"] for limit in each.summary["limits"]) for each in (first, second))
-    assert before > 50 and after <= 5 and second.summary["unsettled_runs"] == 0
+    assert before > 100 and after <= 5 and second.summary["unsettled_runs"] == 0
 
 
 def test_cmgs_near_their_envelope_are_noted_and_margins_are_kept():
