@@ -30,8 +30,8 @@ SHARES = np.linspace(0, 1, 201)
 
 
 def least_cpu_s(call: Callable[[], object]) -> float:
-    """The least of three, because other work on the machine can only add to it."""
-    return min(timeit.repeat(call, timer=time.process_time, number=1, repeat=3))
+    """The least of seven, because other work on the machine can only add to it."""
+    return min(timeit.repeat(call, timer=time.process_time, number=1, repeat=7))
 
 
 def with_ours(slew: Slew, segments: int, solver: ps.Ipopt) -> dict:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 MAX_UNITS = 24
 END_TOLERANCE_DEG = 0.01
+MAX_WINDING_RAD = 16.0  # of a first guess's null motion, however long the slew
 
 
 class Cmgs(Actuator):
@@ -175,6 +176,7 @@ class Cmgs(Actuator):
         stored = actuator.stored_momentum_along(sketch, scenario.spacecraft.inertia, array.momentum(angles[0]))
         steps = np.diff(sketch.times_s)[:, None] * self.commands().sizes * DEG
         pushes = np.zeros((2, self.units)) if rng is None else rng.normal(0.0, 0.7, (2, self.units))
+        pushes *= min(1.0, MAX_WINDING_RAD / steps.sum(axis=0).max())
         damping = 0.02 * array.rotors_nms.max() ** 2 * np.eye(3)
         for k, (goal, most) in enumerate(zip(stored[1:], steps, strict=True)):
             push, jacobian = most * pushes[2 * k // len(steps)], array.jacobian(angles[-1])

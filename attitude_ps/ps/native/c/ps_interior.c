@@ -27,16 +27,16 @@ typedef struct {
     double *step, *next_multipliers, *trial, *trial_rows, *first_step, *first_multipliers;
     double *gradient, *curvature, *weights, *offsets, *errors, *stationarity;
     double barrier, last_shift, least_shift, first_infeasibility;
-    double level;  /* a cost that the latest iterations have stayed near */
-    int on_level;  /* how many of them */
+    double level; /* a cost that the latest iterations have stayed near */
+    int on_level; /* how many of them */
     Merit merit, filter[FILTER_SIZE];
 } Solver;
 
 static void place(Solver *s, const PsProgram *program, Arena *arena) {
-    double **each_of_size[] = {&s->point, &s->below, &s->above, &s->step, &s->trial, &s->first_step, &s->gradient,
-                               &s->curvature, &s->stationarity};
-    double **each_of_rows[] = {&s->multipliers, &s->rows, &s->next_multipliers, &s->trial_rows, &s->first_multipliers,
-                               &s->weights, &s->offsets, &s->errors};
+    double **each_of_size[] = {&s->point,      &s->below,    &s->above,     &s->step,        &s->trial,
+                               &s->first_step, &s->gradient, &s->curvature, &s->stationarity};
+    double **each_of_rows[] = {&s->multipliers,       &s->rows,    &s->next_multipliers, &s->trial_rows,
+                               &s->first_multipliers, &s->weights, &s->offsets,          &s->errors};
     s->program = program;
     s->n = program->unknowns;
     s->m = program->rows;
@@ -60,7 +60,9 @@ static void copy(double *target, const double *source, int count) { memcpy(targe
 static int has_lower(const Solver *s, int i) { return s->lower[i] > -HUGE_VAL && s->lower[i] < s->upper[i]; }
 static int has_upper(const Solver *s, int i) { return s->upper[i] < HUGE_VAL && s->lower[i] < s->upper[i]; }
 static int has_slack(const Solver *s, int row) { return has_lower(s, s->n + row) || has_upper(s, s->n + row); }
-static int binds(const Solver *s, int row) { return s->lower[s->n + row] > -HUGE_VAL || s->upper[s->n + row] < HUGE_VAL; }
+static int binds(const Solver *s, int row) {
+    return s->lower[s->n + row] > -HUGE_VAL || s->upper[s->n + row] < HUGE_VAL;
+}
 
 static double row_error(const Solver *s, const double *point, const double *rows, int row) {
     return binds(s, row) ? rows[row] - point[s->n + row] : 0.0;
@@ -154,7 +156,8 @@ static void newton_step(Solver *s) {
     ps_newton_solve(&s->newton, s->gradient, s->offsets, s->step, s->next_multipliers);
     s->next_multipliers[program->cost_row] = 1.0;
     for (int row = 0, slack = s->n; row < s->m; row++, slack++)
-        s->step[slack] = has_slack(s, row) ? (s->next_multipliers[row] - s->gradient[slack]) / s->curvature[slack] : 0.0;
+        s->step[slack] =
+            has_slack(s, row) ? (s->next_multipliers[row] - s->gradient[slack]) / s->curvature[slack] : 0.0;
 }
 
 static double boundary_share(const Solver *s) { return most(0.99, 1.0 - s->barrier); }
@@ -183,9 +186,11 @@ static void update_bound_multipliers(Solver *s) {
     for (int apply = 0; apply < 2; apply++)
         for (int i = 0; i < s->size; i++)
             for (int side = -1; side < 2; side += 2) {
-                double *multiplier = side < 0 ? s->below + i : s->above + i, bound = side < 0 ? s->lower[i] : s->upper[i];
+                double *multiplier = side < 0 ? s->below + i : s->above + i,
+                       bound = side < 0 ? s->lower[i] : s->upper[i];
                 if (*multiplier == 0.0) continue;
-                double change = bound_multiplier_change(s, *multiplier, side * (bound - s->point[i]), -side * s->step[i]);
+                double change =
+                    bound_multiplier_change(s, *multiplier, side * (bound - s->point[i]), -side * s->step[i]);
                 if (apply) {
                     double central = s->barrier / (side * (bound - s->trial[i]));
                     *multiplier = most(1e-10 * central, least(*multiplier + length * change, 1e10 * central));
@@ -197,7 +202,8 @@ static void update_bound_multipliers(Solver *s) {
 
 static void accept(Solver *s, double length, Merit merit) {
     update_bound_multipliers(s);
-    for (int row = 0; row < s->m; row++) s->multipliers[row] += length * (s->next_multipliers[row] - s->multipliers[row]);
+    for (int row = 0; row < s->m; row++)
+        s->multipliers[row] += length * (s->next_multipliers[row] - s->multipliers[row]);
     copy(s->point, s->trial, s->size);
     copy(s->rows, s->trial_rows, s->m);
     s->merit = merit;
@@ -216,7 +222,7 @@ static Merit bettered(Merit merit) {
     return goal;
 }
 
-/* Whether a trial point will do. `descent` is the change in cost that the step's slope promises. */
+/* Whether a trial point will do. `slope` is that of the cost along the step. */
 static int suffices(Solver *s, Merit trial, double slope, double length) {
     const Merit now = s->merit, goal = bettered(now);
     const double rounding = 1e-13 * (1.0 + fabs(now.cost));
@@ -258,12 +264,14 @@ static int line_search(Solver *s) {
     for (double length = longest; length > 1e-4 * longest; length /= 2) {
         Merit trial = try_step(s, length);
         /* Where the rows already hold, the merit is rounding error and cannot judge a step. */
-        int negligible = trial.infeasibility < s->settings->feasibility && trial.cost < s->merit.cost + s->settings->feasibility;
+        int negligible =
+            trial.infeasibility < s->settings->feasibility && trial.cost < s->merit.cost + s->settings->feasibility;
         if (negligible || suffices(s, trial, slope, length)) {
             accept(s, length, trial);
             return 1;
         }
-        if (length == longest && trial.infeasibility >= s->merit.infeasibility && correct(s, trial, slope, length)) return 1;
+        if (length == longest && trial.infeasibility >= s->merit.infeasibility && correct(s, trial, slope, length))
+            return 1;
     }
     return 0;
 }
@@ -382,9 +390,6 @@ static PsStatus iterate(Solver *s) {
         ps_model_hessian(&s->model, s->point, s->multipliers);
         if (!prepare_newton(s, 1.0) || !factor(s)) return PS_BREAKDOWN;
         newton_step(s);
-#ifdef PS_TRACE
-        printf("%d f %.7f inf %.1e stat %.1e gap %.1e mu %.1e shift %.1e amax %.1e\n", s->iterations, s->rows[s->program->cost_row], e.rows, e.stationarity, e.largest_gap, s->barrier, s->newton.shift, longest_step(s));
-#endif
         if (line_search(s)) continue;
         if (s->filtered) { /* old entries may be all that is in the way */
             s->filtered = 0;

@@ -15,12 +15,12 @@ enum { MAX_REFINEMENTS = 3 };
 typedef struct {
     int entering, open, determined, width, lu_width;
     const int *unknowns, *rows;
-    double *lu, *order;    /* of the defects' Jacobian by the determined unknowns */
-    double *ends;          /* where the nonzeros of each of its upper rows end, in whole registers */
-    double *basis;         /* every unknown as a function of the open ones */
-    double *quadratic;     /* the stage's own, in the open unknowns */
-    double *gram;          /* what a unit shift adds to it */
-    double *elimination;   /* the Riccati pivot row of each free unknown */
+    double *lu, *order;  /* of the defects' Jacobian by the determined unknowns */
+    double *ends;        /* where the nonzeros of each of its upper rows end, in whole registers */
+    double *basis;       /* every unknown as a function of the open ones */
+    double *quadratic;   /* the stage's own, in the open unknowns */
+    double *gram;        /* what a unit shift adds to it */
+    double *elimination; /* the Riccati pivot row of each free unknown */
     size_t size;
 } Stage;
 
@@ -119,7 +119,8 @@ static int eliminate_states(const Stage *s, double *below) {
             count += s->lu[i * stride + j] != 0.0;
         }
         for (int k = 0; k < count; k++)
-            if (fabs(s->lu[(int)below[k] * stride + j]) > largest) largest = fabs(s->lu[(best = (int)below[k]) * stride + j]);
+            if (fabs(s->lu[(int)below[k] * stride + j]) > largest)
+                largest = fabs(s->lu[(best = (int)below[k]) * stride + j]);
         if (!(largest > 1e-13)) return 0;
         if (fabs(pivot[j]) < 0.01 * largest) {
             swap(pivot, s->lu + best * stride, stride);
@@ -181,7 +182,8 @@ static void form_quadratic(Newton *newton, const Stage *s, const PsStage *given)
         const int first = program->jacobian_start[*row], last = program->jacobian_start[*row + 1];
         clear(slope, width);
         for (int k = first; k < last; k++)
-            add_scaled(slope, model->jacobian[k], s->basis + (int)newton->local[program->jacobian_column[k]] * width, width);
+            add_scaled(slope, model->jacobian[k], s->basis + (int)newton->local[program->jacobian_column[k]] * width,
+                       width);
         for (int k = first; k < last; k++)
             add_scaled(products + (int)newton->local[program->jacobian_column[k]] * width,
                        newton->weights[*row] * model->jacobian[k], slope, width);
