@@ -31,7 +31,7 @@ SHARES = np.linspace(0, 1, 201)
 
 def least_cpu_s(call: Callable[[], object]) -> float:
     """The least of seven, because other work on the machine can only add to it."""
-    return min(timeit.repeat(call, timer=time.process_time, number=1, repeat=7))
+    return min(timeit.repeat(call, timer=time.thread_time, number=1, repeat=7))
 
 
 def with_ours(slew: Slew, segments: int, solver: ps.Ipopt) -> dict:

@@ -25,6 +25,7 @@ MAX_DEGREE = 14
 MAX_FLIGHTS = 10
 HELD_SEGMENTS = 100  # up to this many periods, each is a segment of its own
 COMFORT = 0.5  # of each tolerance is used, so that another integrator also finds the plan within it
+HELD_STRICTNESS = 3.0
 LARGE_MISS = 1e-4  # of an end condition's size; a smaller one is aimed off
 SMALL_EXCESS = 2e-4  # cheaper to back off from than to resolve with more nodes
 
@@ -70,6 +71,9 @@ class Finisher:
     def _solve(self, guess: ps.Solution, fresh: bool = False) -> ps.Solution | None:
         if fresh:
             self.degrees = np.full(len(self.knots) - 1, self.scenario.solver.degree or DEGREE)
+            if self.period_s and self.slew.pace.lag_s and not self.scenario.solver.degree:
+                single = np.diff(self.knots) < 1.5 * self.period_s  # it must follow a whole step's transient
+                self.degrees[single] += min(int(self.period_s / self.slew.pace.lag_s), MAX_DEGREE - DEGREE - 2)
         tries: list[tuple[Accuracy, bool]] = [("final", self.free), ("patient", self.free), ("patient", False)]
         if fresh and self.period_s:  # the mesh is too unlike the last for a warm start
             del tries[0]
@@ -87,6 +91,9 @@ class Finisher:
         assert self.period_s is not None
         if too_long is None:
             self.slew = Slew(self.scenario, replace(self.slew.variant, hold="constant"))
+            # Held commands cannot avoid steps, so jumps are priced only by the harm that they do to the rate.
+            pace = self.slew.pace
+            self.strictness = min(1.0, HELD_STRICTNESS * (pace.lag_s / (pace.ramp_share * pace.duration_s)) ** 2)
         needed_s = self.candidate.duration_s if too_long is None else too_long.knots()[-1]
         for attempt in range(1 if self.scenario.maneuver.duration_s else 10):
             periods = math.ceil(needed_s / self.period_s - 1e-6)
@@ -174,7 +181,7 @@ class Finisher:
 
 
 def held_knots(candidate: Candidate, periods: int) -> Array:
-    """Whole numbers of periods. A switch gets a period to itself, and a sloping command several steps."""
+    """Whole numbers of periods. A switch gets periods to itself, and a sloping command several steps."""
     forced = candidate.slew.scenario.solver.segments
     if periods <= (forced or HELD_SEGMENTS):
         return np.arange(periods + 1.0)
@@ -183,7 +190,11 @@ def held_knots(candidate: Candidate, periods: int) -> Array:
     knots = knots * periods / knots[-1]
     if forced:
         return np.unique(np.round(knots))
-    switches = knots[1:-1][np.abs(first[1:] - last[:-1]).max(axis=1) > 0.2]
-    steps = np.clip(np.ceil(np.abs(last - first).max(axis=1) / 0.1), 1, 4).astype(int)
+    varying = np.abs(last - first).max(axis=1)
+    steep = (varying > 0.2) & (np.diff(knots) < 2)  # a switch that rounding would lose
+    sharp = (np.abs(first[1:] - last[:-1]).max(axis=1) > 0.2) | steep[1:]
+    switches = np.r_[0.0, knots[1:-1][sharp], periods - 3.0]
+    steps = np.clip(np.ceil(varying / 0.1), 1, 4).astype(int)
     even = [np.linspace(a, b, n + 1) for a, b, n in zip(knots, knots[1:], steps, strict=False)]
-    return np.unique(np.r_[np.round(np.concatenate(even)), np.floor(switches), np.ceil(switches)])
+    around = np.floor(switches)[:, None] + np.arange(3 if candidate.slew.pace.lag_s else 2)
+    return np.unique(np.r_[np.round(np.concatenate(even)), around.ravel()].clip(0, periods))

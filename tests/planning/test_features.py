@@ -147,6 +147,12 @@ def test_the_second_order_filter_as_a_state_space_gives_the_same_slew():
     assert plan_of("trace_100", SHORT | state_space).duration_s == pytest.approx(expected_s, rel=1e-3)
 
 
+def test_holding_commands_for_longer_than_the_filter_lags_costs_only_a_period_or_two():
+    fast = {"end.angle_deg": 40, "wheels.filter.natural_frequency_rad_s": 8}
+    held_s = plan_of("trace_100", fast | {"maneuver.command_period_s": 0.5}).duration_s
+    assert -0.05 < held_s - plan_of("trace_100", fast).duration_s <= 1.0
+
+
 def test_a_notch_with_feed_through_is_flown_as_scipy_flies_it():
     notch = {"a": [[0.0, 1], [-9, -4]], "b": [[0], [1]], "c": [[0, -3.8]], "d": [[1]]}
     plan = plan_of("trace_100", SHORT | {"wheels.filter": notch, "maneuver.command_period_s": 0.25})
