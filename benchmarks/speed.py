@@ -161,7 +161,7 @@ def one_solve(solver: str, case: str, segments: int) -> dict:
 
 def mesh() -> None:
     rows = []
-    for case, counts in {"symmetric_180": (40, 400, 4000), "trace_100": (100, 1000)}.items():
+    for case, counts in {"symmetric_180": (40, 400, 4000), "trace_100": (10, 100, 1000)}.items():
         before = None
         for segments in counts:
             run = one_solve("riccati", case, segments)

@@ -101,12 +101,12 @@ def check_summary(checkout: Checkout) -> dict[str, Any]:
 
 def write_folder(folder: Path, texts: Mapping[str, str]) -> None:
     """Replace the plan in a folder. The commands go first and come last, so they never stand beside another's files."""
-    outdated = PLAN_FILES if (folder / SUMMARY).exists() else ()  # or else files of these names are the user's own
+    users_own = () if (folder / SUMMARY).exists() else (AEM,)  # no plan wrote it
     with contextlib.ExitStack() as replacements:
         for name in sorted(texts, key=lambda name: name != COMMANDS):
             replacements.enter_context(atomic.replacing(folder / name)).write_text(texts[name], "utf-8", newline="\n")
         for name in PLAN_FILES:
-            if name == COMMANDS or (name in outdated and name not in texts):
+            if name == COMMANDS or name not in (*texts, *users_own):
                 (folder / name).unlink(missing_ok=True)
 
 
