@@ -57,7 +57,7 @@ def test_the_eigenaxis_slew_about_a_principal_axis_is_bang_bang(name, duration_s
     assert planned(name).summary["eigenaxis_duration_s"] == pytest.approx(duration_s, rel=2e-5)
 
 
-def test_most_of_the_flown_saving_comes_from_the_heritage_rate_limit():
+def test_both_baselines_coast_at_their_own_kind_of_rate_limit():
     plan = planned("trace_flown")
     turn = (plan.scenario.start.attitude().inv() * plan.scenario.end.attitude()).as_rotvec(degrees=True)
     # Coasting at 0.5 deg/s, in magnitude or on the leading axis, and a few seconds to start and stop.
