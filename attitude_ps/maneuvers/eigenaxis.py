@@ -65,10 +65,8 @@ def _slew(scenario: Scenario, turn_rad: Array, budget: Budget, label: str) -> Ei
     for end in (scenario.start, scenario.end):
         if np.linalg.norm(np.cross(end.rate_rad_s, axis)) > 1e-6 * np.linalg.norm(end.rate_rad_s):
             return None
-    touched, coneless = (
-        limits_reached_at_the_ends(scenario),
-        scenario.model_copy(update={"keep_out": (), "keep_in": ()}),
-    )
+    touched = limits_reached_at_the_ends(scenario)
+    coneless = scenario.model_copy(update={"keep_out": (), "keep_in": ()})
     # Gimbals near a singularity move too fast for a few straight commands to hold the axis closely.
     for corridor, fineness, haste in ((CORRIDOR, 1.0, 1.0), (WIDE_CORRIDOR, 2.5, 0.3)):
         starts = [Route.direct(turn_rad, haste)] * max(scenario.actuator.starts // 8, 1)

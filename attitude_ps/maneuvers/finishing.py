@@ -31,7 +31,7 @@ SMALL_EXCESS = 2e-4  # cheaper to back off from than to resolve with more nodes
 
 
 class Finisher:
-    """Solves on fixed knots, flies the table, and corrects what the flight shows until it passes.
+    """Solves on more nodes, flies the table, and corrects what the flight shows until it passes.
 
     A limit that is exceeded between nodes gets more nodes there, or is backed off from. A miss is aimed off.
     """
@@ -42,7 +42,7 @@ class Finisher:
         self.period_s = self.scenario.maneuver.command_period_s
         self.values: dict[Expression, float] = {}
         self.knots = used_knots(candidate)
-        self.degrees = np.zeros(0, int)
+        self.degrees = self._first_degrees()
         self.checker: Checker | None = None
         self.last_miss = math.inf
         # Moving the knots once more gains about 0.003%, which a baseline can do without.
@@ -50,7 +50,7 @@ class Finisher:
         self.strictness = 1.0
 
     def run(self) -> Checkout | None:
-        solution = self._hold() if self.period_s else self._solve(self.candidate.solution, fresh=True)
+        solution = self._hold() if self.period_s else self._solve(self.candidate.solution)
         passed = None
         for _ in range(MAX_FLIGHTS):
             if solution is None:
@@ -60,7 +60,6 @@ class Finisher:
             passed = checkout if checkout.verified else passed
             if not self._correct(solution, checkout):
                 break
-            self.budget.obstacle = "when the commands were flown, " + "; ".join(checkout.failures)
             solution = self._solve(solution)
             if solution and self.period_s and not self._on_periods(solution):
                 solution = self._hold(solution)
@@ -68,16 +67,17 @@ class Finisher:
             self.budget.obstacle = "when the commands were flown, " + "; ".join(checkout.failures)
         return passed
 
-    def _solve(self, guess: ps.Solution, fresh: bool = False) -> ps.Solution | None:
-        if fresh:
-            self.degrees = np.full(len(self.knots) - 1, self.scenario.solver.degree or DEGREE)
-            if self.period_s and self.slew.pace.lag_s and not self.scenario.solver.degree:
-                single = np.diff(self.knots) < 1.5 * self.period_s  # it must follow a whole step's transient
-                self.degrees[single] += min(int(self.period_s / self.slew.pace.lag_s), MAX_DEGREE - DEGREE - 2)
+    def _first_degrees(self) -> Array:
+        forced, lag_s = self.scenario.solver.degree, self.slew.pace.lag_s
+        degrees = np.full(len(self.knots) - 1, forced or DEGREE)
+        if self.period_s and lag_s and not forced:
+            single = np.diff(self.knots) < 1.5 * self.period_s  # it must follow a whole step's transient
+            degrees[single] += min(int(self.period_s / lag_s), MAX_DEGREE - DEGREE - 2)
+        return degrees
+
+    def _solve(self, guess: ps.Solution, warm: bool = True) -> ps.Solution | None:
         tries: list[tuple[Accuracy, bool]] = [("final", self.free), ("patient", self.free), ("patient", False)]
-        if fresh and self.period_s:  # the mesh is too unlike the last for a warm start
-            del tries[0]
-        for accuracy, free in dict.fromkeys(tries):
+        for accuracy, free in dict.fromkeys(tries if warm else tries[1:]):
             self.free = free
             mesh = self.slew.mesh(self.knots, self.degrees, self.free, self.strictness)
             if solution := self.budget.solve(self.slew, guess, mesh, accuracy, self.values):
@@ -101,7 +101,8 @@ class Finisher:
                 raise PlanningError(f"The table would have over {MAX_COMMAND_ROWS} rows. Lengthen command_period_s.")
             self.knots = held_knots(self.candidate, periods) * self.period_s
             self.values[self.slew.least_duration] = self.knots[-1]
-            solution = self._solve(self.candidate.solution, fresh=True)
+            self.degrees = self._first_degrees()
+            solution = self._solve(self.candidate.solution, warm=False)  # the mesh is too unlike the last
             if solution and self._on_periods(solution):
                 return solution
             more = (periods + math.ceil(periods * 0.002 * 2**attempt)) * self.period_s

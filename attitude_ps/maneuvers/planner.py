@@ -67,9 +67,8 @@ def _already_there(scenario: Scenario) -> Checkout | None:
     """The flight with no command at all, if that meets the goal."""
     actuator, maneuver, start = scenario.actuator, scenario.maneuver, scenario.start
     turn = (start.attitude().inv() * scenario.end.attitude(start.attitude())).magnitude()
-    if actuator.commands_attitude or (turn > 1e-9 and not maneuver.duration_s):
-        return None
-    if turn > 1e-9 and not start.rate_rad_s.any():
+    may_drift_there = maneuver.duration_s and start.rate_rad_s.any()
+    if actuator.commands_attitude or (turn > 1e-9 and not may_drift_there):
         return None
     if np.isnan(states := actuator.start_states(scenario)).any():
         scenario = scenario.settled(start.model_copy(update=actuator.settled_start(np.nan_to_num(states))))
