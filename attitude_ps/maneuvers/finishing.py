@@ -17,6 +17,7 @@ from attitude_ps.maneuvers import shooting
 from attitude_ps.maneuvers.budget import Accuracy, Budget, log
 from attitude_ps.maneuvers.drafts import nutation_rad_s
 from attitude_ps.maneuvers.firing import Pulses, firing_patterns
+from attitude_ps.maneuvers.held_guess import held_guess
 from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.maneuvers.refinement import control_ends, used_knots
 from attitude_ps.maneuvers.search import Candidate
@@ -99,7 +100,7 @@ class Finisher:
             degrees[single] += min(int(self.period_s / lag_s), MAX_DEGREE - DEGREE - 2)
         return degrees
 
-    def _solve(self, guess: ps.Solution, warm: bool = True) -> ps.Solution | None:
+    def _solve(self, guess: ps.Guess | ps.Solution, warm: bool = True) -> ps.Solution | None:
         tries: list[tuple[Accuracy, bool]] = [("final", self.free), ("patient", self.free), ("patient", False)]
         for accuracy, free in dict.fromkeys(tries if warm else tries[1:]):
             self.free = free
@@ -129,11 +130,12 @@ class Finisher:
             self.knots = held_knots(self.candidate, periods) * self.period_s
             self.values[self.slew.least_duration] = self.knots[-1]
             self.degrees = self._first_degrees()
-            solution = self._solve(self.candidate.solution, warm=False)  # the mesh is too unlike the last
+            guess = held_guess(self.candidate, self.slew, self.knots)
+            solution = self._solve(guess, warm=False)  # the mesh is too unlike the last
             if solution and self._on_periods(solution):
                 return solution
             more = (periods + math.ceil(periods * 0.002 * 2**attempt)) * self.period_s
-            needed_s = min(solution.knots()[-1], 1.05 * more) if solution else more
+            needed_s = min(solution.knots()[-1], more + periods // 20 * self.period_s) if solution else more
             self.budget.obstacle = "no table was found that holds each command for maneuver.command_period_s"
         return None
 
@@ -187,7 +189,8 @@ class Finisher:
     def _misses(self, checkout: Checkout) -> Array:
         """The end conditions as flown, in the units of the aims."""
         model, table, last = checkout.flight.model, checkout.flight.table, checkout.flight.states[-1:]
-        return model.evaluate(self.slew.residuals_of(model.equations), table.times_s[-1:], last, table.values[-1:])[0]
+        off = model.evaluate(self.slew.residuals_of(model.equations), table.times_s[-1:], last, table.values[-1:])[0]
+        return off - np.clip(off, -self.slew.end_room, self.slew.end_room)
 
     def _add_nodes(self, checkout: Checkout, everywhere: bool) -> bool:
         if self.scenario.solver.degree:

@@ -252,7 +252,18 @@ class Slew:
         self.aims = [
             self.problem.parameter(f"aim {i + 1}", value=0.0, scale=1.0) for i in range(self.residuals.numel())
         ]
-        self.problem.constraint(self.phase.final(self.residuals) - ca.vertcat(*self.aims), equals=0.0, scale=1.0)
+        # No held command can steer a filter exactly to rest if it all but settles within a period.
+        conditions = [c for c in end_conditions(self.scenario, self.equations) if c.residual is not None]
+        rooms = [LEEWAY * c.tolerance * (self.settles and c.key == "wheels.filter") for c in conditions]
+        self.end_room = room = np.repeat(rooms, [c.residual.numel() for c in conditions])
+        off = self.phase.final(self.residuals) - ca.vertcat(*self.aims)
+        self.problem.constraint(off, lower=-room, upper=room, scale=1.0)
+
+    @property
+    def settles(self) -> bool:
+        """Whether each command is held for longer than the actuator lags it."""
+        period_s = self.scenario.maneuver.command_period_s or 0.0
+        return self.variant.hold == "constant" and 0 < self.vehicle.lead.response().lag_s < period_s
 
     def _set_cost(self) -> None:
         """`objective` is what the user asked for, in its own unit, and `objective_size` its likely value."""
