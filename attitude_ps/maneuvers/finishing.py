@@ -25,7 +25,7 @@ from attitude_ps.scenario.settings import MAX_COMMAND_ROWS
 
 DEGREE = 4
 MAX_DEGREE = 14
-MAX_FLIGHTS = 10
+MAX_FLIGHTS = 14
 HELD_SEGMENTS = 100  # up to this many periods, each is a segment of its own
 COMFORT = 0.5  # of each tolerance is used, so that another integrator also finds the plan within it
 HELD_STRICTNESS = 3.0
@@ -54,7 +54,7 @@ class Finisher:
         self.values: dict[Expression, float] = {}
         self.knots = used_knots(candidate)
         self.degrees = self._first_degrees()
-        self.last_miss = math.inf
+        self.last_miss, self.small_excess = math.inf, SMALL_EXCESS
         # Moving the knots once more gains about 0.003%, which a baseline can do without.
         self.free = budget.compiled and not (self.period_s or candidate.long) and self.slew.variant.along_rad is None
         self.strictness = 1.0
@@ -171,7 +171,8 @@ class Finisher:
         # More nodes cannot mend a miss that comes from holding a ramp in steps, and then it stops shrinking.
         rough = LARGE_MISS < np.abs(misses).max() < self.last_miss / 2
         self.last_miss = np.abs(misses).max() if rough else 0.0
-        if (rough or max(over.values(), default=0) > SMALL_EXCESS) and self._add_nodes(checkout, rough):
+        if (rough or max(over.values(), default=0) > self.small_excess) and self._add_nodes(checkout, rough):
+            self.small_excess *= 2  # one that comes from a smoothed model, as of dry friction, outlasts any nodes
             self.values |= dict.fromkeys(self.slew.aims, 0.0)
             self.strictness *= 5
             return True
