@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import cycle, islice
 
 import numpy as np
 
-from attitude_ps.maneuvers import drafts
+from attitude_ps.maneuvers import drafts, variations
 from attitude_ps.maneuvers.budget import Budget
 from attitude_ps.maneuvers.guesses import routes
 from attitude_ps.maneuvers.posing import Slew
@@ -16,6 +17,7 @@ from attitude_ps.ps.solvers.threads import in_parallel
 
 CONTENDERS = 3
 CONTENDS = 0.08  # a candidate this much worse than the best on the coarse mesh may still win
+VARIED = ((4, 0.4), (2, 0.3))  # for each pass, how many of the best are varied, and how often for each start made
 AGREE = 0.003  # optima that differ by less have reached the same result
 
 
@@ -28,18 +30,25 @@ class Exploration:
         self._rough: list[Candidate] = []
         self._placed: dict[int, Candidate | None] = {}  # by the number of a start
         self._tried: set[int] = set()
+        self._varied: set[int] = set()
 
     def from_routes(self, count: int, label: str, haste: float = 1.0, fineness: float = 1.0) -> None:
         tried = [replace(route, haste=haste) for route in routes(self.scenario, count, self.rng)]
         self._add(search(self.coarse, tried, self.budget, label, fineness, self.starts), count)
+        for best, share in VARIED if self.slew.swivels else ():
+            parents = [rough for rough in self._rough if rough.slew is self.coarse][:best]
+            parents = list(islice(cycle(parents), round(share * count)))
+            self._varied.update(range(self.starts, self.starts + len(parents)))
+            self._add(variations.search(parents, self.budget, self.starts), len(parents))
+        self.place(self._rough)
 
     def from_drafts(self, count: int) -> None:
         """From flights that stop, turn and spin up, or that steer a spin."""
         self._add(drafts.search(self.simple, count, self.rng, self.budget, self.starts), count)
+        self.place(self._rough)
 
     def _add(self, found: list[Candidate], count: int) -> None:
         self._rough, self.starts = distinct(self._rough + found), self.starts + count
-        self.place(self._rough)
 
     @property
     def unplaced(self) -> list[Candidate]:
@@ -76,7 +85,10 @@ class Exploration:
         return chosen
 
     def reached(self, best: Candidate, within: float = AGREE) -> int:
-        """How many starts did as well as those that led to this candidate, on the same mesh."""
+        """How many starts did as well as those that led to this candidate, on the same mesh.
+
+        Variations are no independent witnesses, and do not count.
+        """
         starts = set(best.starts)
         for stage in (self.finalists, self._rough):
             if own := next((c for c in stage if c.starts & best.starts), None):
@@ -85,4 +97,4 @@ class Exploration:
                 starts.update(
                     *(c.starts for c in alike if stage is not self._rough or not c.starts & self._placed.keys())
                 )
-        return max(len(starts), 1)
+        return max(len(starts - self._varied), 1)
