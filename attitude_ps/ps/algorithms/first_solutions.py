@@ -30,6 +30,7 @@ SHORTEST = 0.25  # of its guess, in one solve: a phase that shrinks to nothing o
 MOST_SHORTENINGS = 4
 ELASTIC_PROXIMITIES = 1e-1, 1e-2, 1e-3, 1e-4, 1e-4, 1e-5, 1e-5  # the price of each move towards the final conditions
 NEARLY_FEASIBLE = 1e-2
+RUNAWAY, INFLATED = 1e6, 2e3  # a variable's size over its estimate, and an estimate over the size
 
 Solve = Callable[[Start, Tuning, Sizes, str], Candidate | None]
 
@@ -42,6 +43,13 @@ class FirstSolutions:
         self.found: list[Candidate] = []
         self.worked: list[Recipe] = []
         self.segments = 0  # the fewest that a start is to have
+        self.least: Sizes = []  # of all estimates, since a wild guess or a runaway flight inflates its own
+        if self.guided and not given.near:
+            unguided = Multistart(
+                attempts.task.problem, attempts.task.values, replace(given, sources=[None] * len(given.sources))
+            )
+            with np.errstate(all="ignore"):
+                self.least = unguided.start(RECIPES[0], 0)[1]
 
     def find(self) -> list[Candidate]:
         """Distinct solutions, the most promising first. A guess that works is not second-guessed."""
@@ -102,6 +110,10 @@ class FirstSolutions:
     def _begin(self, recipe: Recipe, seed: int, second: bool) -> Candidate | None:
         attempts, as_given = self.attempts, self.guided and not seed
         start, sizes = self.multistart.start(recipe, seed)
+        self.least = [
+            {name: min(size, least[name]) for name, size in estimates.items()}
+            for estimates, least in zip(sizes, self.least or sizes, strict=True)
+        ]
         attempts.task = replace(attempts.task, turns=self.multistart.turns, redundancy=self.multistart.redundancy)
         base = attempts.task.method.degrees()[0]
         meshes = [Mesh(max(recipe.segments // len(sizes), recipe.segments // 2), base)] * len(sizes)
@@ -140,13 +152,14 @@ class FirstSolutions:
             start = replace(Start.at(found.point, duals=False), near=False)
             found = solve(start, replace(tuning, shortest=SHORTEST * (left > 0)), sizes, "start: shorter")
         reached = found.point if found else attempts.stopped[-1]
-        if (found is None or found.error > ROUGH) and _outgrown(reached, sizes):
+        seen = found_sizes(reached, self.least)
+        growth = np.array([now[name] / before[name] for now, before in zip(seen, sizes, strict=True) for name in now])
+        outgrown = (found is None or found.error > ROUGH) and 10 < growth.max() < RUNAWAY
+        inflated = found is not None and growth.min() < 1 / INFLATED  # so its errors only seem small
+        if (outgrown or inflated) and np.isfinite(reached.rows).all():
             start = replace(Start.at(reached, duals=False), near=found is not None)
-            return (
-                solve(start, replace(tuning, sizes=found_sizes(reached, sizes), shortest=0.0), sizes, "start: rescaled")
-                or found
-            )
-        return found
+            found = solve(start, replace(tuning, sizes=seen, shortest=0.0), sizes, "start: rescaled") or found
+        return found and replace(found, sizes=self.least)
 
 
 def _seek_feasibility(solve: Solve, start: Start, tuning: Tuning, sizes: Sizes, note: str) -> Candidate | None:
@@ -175,13 +188,6 @@ def _agreeing(sound: list[Candidate]) -> int:
     """How many starts have come to the one optimum. Once two have ended apart there may be many, and none count."""
     trusted = [one for one in sound if one.error <= max(ROUGH, 2 * sound[0].error)]
     return len(trusted) * all(sound[0].agrees(one) for one in trusted)
-
-
-def _outgrown(reached: KktPoint, estimates: Sizes) -> bool:
-    """Whether a variable came out far larger than was thought, though not so large as to have run away."""
-    pairs = zip(found_sizes(reached, estimates), estimates, strict=True)
-    growth = np.max([sizes[name] / size for sizes, estimated in pairs for name, size in estimated.items()])
-    return bool(10 < growth < 1e6 and np.isfinite(reached.rows).all())
 
 
 def _like(source: object, base: int) -> Mesh:

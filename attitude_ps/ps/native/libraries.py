@@ -1,4 +1,4 @@
-"""Loads one of the project's C libraries: tuned by the system's compiler if there is one, or else from the wheel."""
+"""Loads one of the project's C libraries: from the wheel, or else built by the system's compiler."""
 
 from __future__ import annotations
 
@@ -26,9 +26,6 @@ def why_missing() -> str:
 
 @cache
 def _loaded(name: str, _compiler: str | None) -> ctypes.CDLL | None:
-    for tuning in (["-march=native"], []):
-        if found := library(prebuilt.source(name), [*prebuilt.FLAGS, *tuning], wait=True):
-            return found
     simd = np.show_config("dicts")["SIMD Extensions"]
     able = {*simd["baseline"], *simd.get("found", ())}
     for processor in [prebuilt.WITH_AVX2] * ("X86_V3" in able or {"AVX2", "FMA3"} <= able) + [prebuilt.PLAIN]:
@@ -36,4 +33,7 @@ def _loaded(name: str, _compiler: str | None) -> ctypes.CDLL | None:
             return ctypes.CDLL(
                 str(prebuilt.FOLDER / prebuilt.file_name(name, prebuilt.this_platform() or "", processor))
             )
+    for tuning in (["-march=native"], []):
+        if found := library(prebuilt.source(name), [*prebuilt.FLAGS, *tuning], wait=True):
+            return found
     return None

@@ -184,3 +184,13 @@ def test_random_regulators_in_random_units_match_the_riccati_equation(seed):
     solution = ps.solve(problem)
     assert solution.cost == pytest.approx(start @ riccati @ start, rel=1e-6)
     assert solution.costate("x0", 0) * units[0] == pytest.approx(2 * riccati[0] @ start, rel=1e-4)
+
+
+@pytest.mark.parametrize("size", [1e3, 1e9, 1e12])
+def test_a_guess_that_is_far_too_large_does_not_hide_the_errors(size):
+    problem, phase = problems.single(0, 100)
+    x, v, u = phase.state("x", initial=1.0), phase.state("v", initial=0.0), phase.control("u")
+    phase.dynamics({x: v, v: u})
+    problem.minimize(phase.integral(x**2 + u**2))
+    guess = ps.Guess([0, 100], {"x": [1, size], "v": [0, size], "u": [size, size]})
+    assert ps.solve(problem, guess=guess).cost == pytest.approx(math.sqrt(2), rel=1e-6)
