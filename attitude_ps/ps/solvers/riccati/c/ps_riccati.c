@@ -9,14 +9,15 @@
 
 #include "ps_internal.h"
 
-enum { MAX_REFINEMENTS = 3, RUNAWAY = 100000 };
+enum { MAX_REFINEMENTS = 3, RUNAWAY = 100000, TILE = LANES / 2 };
 
 /* A stage and its place in the workspace. The open unknowns are the entering and the free ones. */
 typedef struct {
     int entering, open, determined, width, lu_width;
     const int *unknowns, *rows;
-    double *lu, *order;  /* of the defects' Jacobian by the determined unknowns */
-    double *ends;        /* where the nonzeros of each of its upper rows end, in whole registers */
+    double *lu, *order;  /* of the defects' Jacobian by the determined unknowns, with each pivot inverted */
+    double *starts;      /* where the nonzeros of each of its rows begin */
+    double *ends;        /* and where they end, in whole registers */
     double *basis;       /* every unknown as a function of the open ones */
     double *quadratic;   /* the stage's own, in the open unknowns */
     double *gram;        /* what a unit shift adds to it */
@@ -37,6 +38,7 @@ static Stage stage_at(const PsProgram *program, int k, double *memory) {
     s.rows = program->stage_rows + given->first_row;
     s.lu = take(&arena, (size_t)s.determined * s.lu_width);
     s.order = take(&arena, s.lu_width);
+    s.starts = take(&arena, s.lu_width);
     s.ends = take(&arena, s.lu_width);
     s.basis = take(&arena, (size_t)(s.open + s.determined) * s.width);
     s.quadratic = take(&arena, (size_t)s.open * s.width);
@@ -96,71 +98,104 @@ static void load_defects(Newton *newton, const Stage *s) {
     clear(s->basis, (size_t)(s->open + s->determined) * s->width);
     for (int i = 0; i < s->open; i++) s->basis[i * s->width + i] = 1.0;
     for (int i = 0; i < s->determined; i++) {
-        s->order[i] = i;
+        int first = i, last = 0;
         for (int k = program->jacobian_start[s->rows[i]]; k < program->jacobian_start[s->rows[i] + 1]; k++) {
             int j = (int)newton->local[program->jacobian_column[k]];
-            if (j < s->open)
+            if (j < s->open) {
                 s->basis[(s->open + i) * s->width + j] = -newton->model->jacobian[k];
-            else
-                s->lu[i * s->lu_width + j - s->open] = newton->model->jacobian[k];
+                continue;
+            }
+            s->lu[i * s->lu_width + j - s->open] = newton->model->jacobian[k];
+            first = -larger(-first, s->open - j);
+            last = larger(last, j - s->open);
         }
+        s->order[i] = i;
+        s->starts[i] = first;
+        s->ends[i] = padded(last + 1);
     }
 }
 
 /* Gaussian elimination that passes over zeros, and pivots only where it must, to keep them. */
-static int eliminate_states(const Stage *s, double *below) {
-    const int n = s->determined, stride = s->lu_width, width = s->width;
-    double *gains = s->basis + s->open * width;
+static int factor_defects(const Stage *s, double *scratch) {
+    const int n = s->determined, stride = s->lu_width;
+    int below[PS_MAX_DETERMINED];
     for (int j = 0; j < n; j++) {
-        double *pivot = s->lu + j * stride, largest = fabs(pivot[j]), head[LANES];
-        int best = j, count = 0, from = j / LANES * LANES, end = n;
+        double *pivot = s->lu + j * stride, largest = fabs(pivot[j]), *head = scratch;
+        int best = j, count = 0, from = j / LANES * LANES, end = (int)s->ends[j];
         for (int i = j + 1; i < n; i++) {
             below[count] = i;
             count += s->lu[i * stride + j] != 0.0;
         }
         for (int k = 0; k < count; k++)
-            if (fabs(s->lu[(int)below[k] * stride + j]) > largest)
-                largest = fabs(s->lu[(best = (int)below[k]) * stride + j]);
+            if (fabs(s->lu[below[k] * stride + j]) > largest) largest = fabs(s->lu[(best = below[k]) * stride + j]);
         if (!(largest > 1e-13)) return 0;
         if (fabs(pivot[j]) < 0.01 * largest) {
             swap(pivot, s->lu + best * stride, stride);
-            swap(gains + j * width, gains + best * width, width);
+            swap(s->basis + (s->open + j) * s->width, s->basis + (s->open + best) * s->width, s->width);
             swap(s->order + j, s->order + best, 1);
+            swap(s->starts + j, s->starts + best, 1);
+            swap(s->ends + j, s->ends + best, 1);
+            end = (int)s->ends[j];
         }
-        while (pivot[end - 1] == 0.0) end--;
-        s->ends[j] = end = padded(end);
         for (int lane = 0; lane < LANES; lane++) head[lane] = from + lane > j ? pivot[from + lane] : 0.0;
-        const double inverse = 1.0 / pivot[j];
+        const double inverse = pivot[j] = 1.0 / pivot[j];
         for (int k = 0; k < count; k++) {
-            const int i = (int)below[k];
-            double *row = s->lu + i * stride, factor = row[j] * inverse;
+            double *row = s->lu + below[k] * stride, factor = row[j] * inverse;
             add_scaled(row + from, -factor, head, LANES);
-            add_scaled(row + from + LANES, -factor, pivot + from + LANES, end - from - LANES);
-            add_scaled(gains + i * width, -factor, gains + j * width, width);
+            for (int i = from + LANES; i < end; i += LANES) add_scaled(row + i, -factor, pivot + i, LANES);
             row[j] = factor;
+            if (s->ends[below[k]] < end) s->ends[below[k]] = end;
         }
-    }
-    for (int i = n - 1; i >= 0; i--) {
-        const double *row = s->lu + i * stride, inverse = 1.0 / row[i];
-        for (int j = i + 1, end = (int)s->ends[i]; j < end; j++)
-            if (row[j] != 0.0) add_scaled(gains + i * width, -row[j], gains + j * width, width);
-        for (int j = 0; j < width; j++) gains[i * width + j] *= inverse;
     }
     return 1;
 }
 
-/* result += sum over i of left[i]' right[i], for `count` rows of the stage's width. */
+/* A constant `length` lets the sum stay in registers. */
+static inline void subtract_part(double *target, const double *factors, const int *which, int count, const double *rows,
+                                 int width, double scale, int length) {
+    double sum[4 * LANES];
+    for (int i = 0; i < length; i++) sum[i] = target[i];
+    for (int k = 0; k < count; k++) {
+        const double factor = factors[which[k]], *row = rows + which[k] * width;
+        for (int i = 0; i < length; i++) sum[i] -= factor * row[i];
+    }
+    for (int i = 0; i < length; i++) target[i] = scale * sum[i];
+}
+
+/* Takes from one of the rows each of those from `first` to `end` times its factor, and scales what is left. */
+static void subtract_rows(double *rows, int width, int target, const double *factors, int first, int end, double scale) {
+    int which[PS_MAX_DETERMINED + 1], count = 0, at = 0;
+    for (int j = first; j < end; j++) {
+        which[count] = j;
+        count += factors[j] != 0.0;
+    }
+    for (; at + 4 * LANES <= width; at += 4 * LANES)
+        subtract_part(rows + target * width + at, factors, which, count, rows + at, width, scale, 4 * LANES);
+    for (; at + 2 * LANES <= width; at += 2 * LANES)
+        subtract_part(rows + target * width + at, factors, which, count, rows + at, width, scale, 2 * LANES);
+    if (at < width) subtract_part(rows + target * width + at, factors, which, count, rows + at, width, scale, LANES);
+}
+
+static void eliminate_states(const Stage *s) {
+    const int n = s->determined;
+    double *gains = s->basis + s->open * s->width;
+    for (int i = 0; i < n; i++) subtract_rows(gains, s->width, i, s->lu + i * s->lu_width, (int)s->starts[i], i, 1.0);
+    for (int i = n - 1; i >= 0; i--) {
+        const double *row = s->lu + i * s->lu_width;
+        subtract_rows(gains, s->width, i, row, i + 1, s->ends[i] < n ? (int)s->ends[i] : n, row[i]);
+    }
+}
+
+/* result += sum over i of left[i]' right[i], for `count` rows of the stage's width. Only its lower triangle is right. */
 static void add_products(const Stage *s, const double *left, const double *right, int count, double *restrict result) {
-    for (int a = 0; a < s->open; a++)
-        for (int b = 0; b < s->width; b += LANES) {
-            double even[LANES] = {0}, odd[LANES] = {0};
-            int i = 0;
-            for (; i + 1 < count; i += 2) {
-                add_scaled(even, left[i * s->width + a], right + i * s->width + b, LANES);
-                add_scaled(odd, left[(i + 1) * s->width + a], right + (i + 1) * s->width + b, LANES);
-            }
-            if (i < count) add_scaled(even, left[i * s->width + a], right + i * s->width + b, LANES);
-            for (int lane = 0; lane < LANES; lane++) result[a * s->width + b + lane] += even[lane] + odd[lane];
+    const int width = s->width;
+    for (int a = 0; a < s->open; a += TILE)
+        for (int b = 0; b <= a; b += LANES) {
+            double sums[TILE][LANES] = {{0}};
+            for (int i = 0; i < count; i++)
+                for (int k = 0; k < TILE; k++) add_scaled(sums[k], left[i * width + a + k], right + i * width + b, LANES);
+            for (int k = 0; k < TILE; k++)
+                if (a + k < s->open) add_scaled(result + (a + k) * width + b, 1.0, sums[k], LANES);
         }
 }
 
@@ -201,7 +236,8 @@ int ps_newton_condense(Newton *newton, const double *diagonal, const double *wei
         Stage s = stage_of(newton, k);
         number_locally(newton, &s);
         load_defects(newton, &s);
-        if (!eliminate_states(&s, newton->vector)) return 0;
+        if (!factor_defects(&s, newton->vector)) return 0;
+        eliminate_states(&s);
         form_quadratic(newton, &s, program->stages + k);
     }
     return 1;
@@ -261,12 +297,15 @@ static void close_defects(Newton *newton, const double *offsets, int feedback, d
         Stage s = stage_of(newton, k);
         double *lower = newton->vector, *upper = lower + s.lu_width;
         clear(lower, 2 * (size_t)s.lu_width);
-        for (int i = 0; i < s.determined; i++)
-            lower[i] = -offsets[s.rows[(int)s.order[i]]] - inner(s.lu + i * s.lu_width, lower, padded(i));
+        for (int i = 0; i < s.determined; i++) {
+            const int from = (int)s.starts[i] / LANES * LANES;
+            const double *row = s.lu + i * s.lu_width;
+            lower[i] = -offsets[s.rows[(int)s.order[i]]] - inner(row + from, lower + from, padded(i) - from);
+        }
         for (int i = s.determined - 1; i >= 0; i--) {
             const double *row = s.lu + i * s.lu_width;
             int from = i / LANES * LANES;
-            upper[i] = (lower[i] - inner(row + from, upper + from, (int)s.ends[i] - from)) / row[i];
+            upper[i] = (lower[i] - inner(row + from, upper + from, (int)s.ends[i] - from)) * row[i];
         }
         for (int i = 0; i < s.determined; i++) step[s.unknowns[s.open + i]] = upper[i];
         clear(lower, s.width);
@@ -340,14 +379,14 @@ static void defect_multipliers(Newton *newton, int feedback, double *gradient, d
         for (int i = 0; i < s.determined; i++) {
             const double *row = s.lu + i * s.lu_width;
             int from = i / LANES * LANES;
-            solved[i] = left[i] / row[i];
+            solved[i] = left[i] * row[i];
             add_scaled(left + from, -solved[i], row + from, (int)s.ends[i] - from);
         }
         clear(left, s.lu_width);
         for (int i = s.determined - 1; i >= 0; i--) {
-            int row = s.rows[(int)s.order[i]];
+            const int row = s.rows[(int)s.order[i]], from = (int)s.starts[i] / LANES * LANES;
             multipliers[row] = solved[i] - left[i];
-            add_scaled(left, multipliers[row], s.lu + i * s.lu_width, padded(i));
+            add_scaled(left + from, multipliers[row], s.lu + i * s.lu_width + from, padded(i) - from);
             ps_add_row(newton->model, row, multipliers[row], gradient);
         }
         for (int j = s.open - 1; feedback && j >= s.entering; j--) {

@@ -7,6 +7,8 @@
 
 #include <stddef.h>
 
+enum { PS_MAX_DETERMINED = 600 }; /* unknowns in one stage */
+
 typedef struct {
     int rows;
     const int *start, *column;
