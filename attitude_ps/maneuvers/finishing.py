@@ -127,7 +127,8 @@ class Finisher:
             periods = math.ceil(needed_s / self.period_s - 1e-6)
             if periods > MAX_COMMAND_ROWS:
                 raise PlanningError(f"The table would have over {MAX_COMMAND_ROWS} rows. Lengthen command_period_s.")
-            self.knots = held_knots(self.candidate, periods) * self.period_s
+            idle = int(self.slew.settles and periods > 1)  # the filter needs the last period to itself
+            self.knots = np.union1d(held_knots(self.candidate, periods - idle), periods) * self.period_s
             self.values[self.slew.least_duration] = self.knots[-1]
             self.degrees = self._first_degrees()
             guess = held_guess(self.candidate, self.slew, self.knots)
