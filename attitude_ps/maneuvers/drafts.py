@@ -18,8 +18,10 @@ from attitude_ps.arrays import Array
 from attitude_ps.checkout.flight import runge_kutta
 from attitude_ps.maneuvers.budget import Budget
 from attitude_ps.maneuvers.guesses import Route, routes, short_turn, sketch, timing
+from attitude_ps.maneuvers.lost_axis import steady_turns
 from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.maneuvers.search import Candidate, distinct
+from attitude_ps.maneuvers.winding import unwound, wound_on
 from attitude_ps.ps.solvers.threads import in_parallel
 from attitude_ps.rotations import to_body, unit
 from attitude_ps.scenario.conservation import held_nms
@@ -35,7 +37,7 @@ LEG_SEGMENTS = 6  # at the least
 MAX_STEPS = 40_000
 BLOCK = 32
 SETTLED = 2e-3  # the share of the first error in momentum at which a leg is over
-SAMPLES = 401
+SAMPLES, RAMP_STEP = 401, 0.02
 DEGREE = 3
 WHIRLS = 0.3  # revolutions, beyond which drafts are among the first starts
 
@@ -102,7 +104,7 @@ class Drafter:
                 return None
             left_s = duration_s and duration_s - stop.duration_s - spin.duration_s
             goal = spin.states[0] if spin.duration_s else np.r_[spin.states[0, :7], self.last]
-            legs = [stop, self._turn(rest, goal, haste, left_s, rng, pick), spin]
+            legs = [stop, *self._turns(rest, goal, haste, left_s, rng, pick), spin]
             arrival_s = sum(leg.duration_s for leg in legs)
         return [leg for leg in legs if leg.duration_s]
 
@@ -135,6 +137,21 @@ class Drafter:
         sky, times_s = self.vehicle.sky, np.zeros(len(path))
         return {name: path.apply(sky.at([name], times_s), inverse=True) for name in self.vehicle.signals if sky}
 
+    def _turns(
+        self, rest: Array, goal: Array, haste: float, given_s: float | None, rng: np.random.Generator | None, pick: int
+    ) -> list[Leg]:
+        """One, or for a vehicle that has lost an axis several, with a stop after each."""
+        first, last = Rotation.from_quat(rest[:4]), Rotation.from_quat(goal[:4])
+        if len(axes := self.vehicle.torque_axes) != 2:
+            return [self._turn(rest, goal, haste, given_s, rng, pick)]
+        turns_rad, legs = steady_turns(axes, self.inertia, first.inv() * last, rng), list[Leg]()
+        shares = np.sqrt(np.linalg.norm(turns_rad, axis=1))
+        for turn_rad, share in zip(turns_rad, shares / shares.sum(), strict=True):
+            stop = np.r_[(Rotation.from_quat(rest[:4]) * Rotation.from_rotvec(turn_rad)).as_quat(), goal[4:]]
+            legs.append(self._turn(rest, stop, haste, given_s and given_s * share, None, 0))
+            rest = legs[-1].states[-1]
+        return legs
+
     def _turn(
         self, rest: Array, goal: Array, haste: float, given_s: float | None, rng: np.random.Generator | None, pick: int
     ) -> Leg:
@@ -143,7 +160,8 @@ class Drafter:
         turn = self.scenario.model_copy(update={"start": first, "end": last, "maneuver": maneuver})
         route = routes(turn, pick + 1, rng)[pick] if rng else Route.direct(short_turn(turn))
         pace = timing(turn, self.vehicle, replace(route, haste=haste))
-        longer = max(0.05 - pace.ramp_share, 0.0)  # so that the samples can follow the ramps
+        # The ramps' samples must fall on the even ones, or the torques that are read from them have spikes.
+        longer = max(math.ceil(pace.ramp_share / RAMP_STEP - 1e-9), 2) * RAMP_STEP - pace.ramp_share
         pace = replace(pace, duration_s=pace.duration_s * (1 + longer), ramp_share=pace.ramp_share + longer)
         path = sketch(turn, route, pace, SAMPLES)
         states, commands = self.vehicle.follow(path, rest[7:], goal[7:], rng)
@@ -242,4 +260,5 @@ def search(slew: Slew, count: int, rng: np.random.Generator, budget: Budget, fir
         solution = budget.solve(slew, slew.guess(path, states[:, 7:], commands), _mesh(legs), "fresh")
         return Candidate(slew, solution, frozenset([number])) if solution else None
 
-    return distinct([candidate for candidate in in_parallel(start, range(count)) if candidate])
+    found = distinct([candidate for candidate in in_parallel(start, range(count)) if candidate])
+    return [unwound(wound_on(best, budget), budget) for best in found[:1]] + found[1:]

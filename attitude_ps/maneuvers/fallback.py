@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -12,10 +14,13 @@ from attitude_ps.checkout.verdict import Checkout
 from attitude_ps.errors import AttitudePsError
 from attitude_ps.maneuvers import shooting
 from attitude_ps.maneuvers.budget import Budget, log
-from attitude_ps.maneuvers.drafts import Drafter, Leg, joined
+from attitude_ps.maneuvers.drafts import Drafter, Leg, can_draft, joined
+from attitude_ps.maneuvers.firing import SPARE_DUTY, modulated
 from attitude_ps.maneuvers.guesses import trespass
+from attitude_ps.maneuvers.input_shaper import Shaper, shortest_shaper
 from attitude_ps.scenario.scenario import Scenario
 from attitude_ps.scenario.settings import MAX_COMMAND_ROWS
+from attitude_ps.spacecraft.actuators.jets import Jets
 
 HASTES = (0.7, 0.35, 0.1)
 IMPROVEMENTS = 3
@@ -27,9 +32,18 @@ NOTICE = (
 )
 
 
+def applies(scenario: Scenario) -> bool:
+    """Whether flights can be drafted. With a lost axis they need a body that is at rest at both ends."""
+    vehicle, end = scenario.vehicle, scenario.end
+    alone = len(vehicle.actuators) == 1 and not (vehicle.commands_attitude or vehicle.lead.signals)
+    at_rest = not (scenario.start.rate_rad_s.any() or end.rate_rad_s.any() or end.track)
+    return can_draft(vehicle) or (alone and at_rest and len(vehicle.torque_axes) == 2)
+
+
 def built(scenario: Scenario, budget: Budget) -> Checkout | None:
     """The hastiest that the checker passes, if any is."""
-    if scenario.vehicle.min_pulses_s.any() or scenario.vehicle.modes:  # these need the optimiser
+    vehicle = scenario.vehicle
+    if vehicle.modes and (vehicle.lead.min_pulses_s.any() or not _shaper(scenario)):
         return None
     if np.isnan(scenario.start_states).any():
         scenario = scenario.starting_with(np.nan_to_num(scenario.start_states))
@@ -49,7 +63,7 @@ def built(scenario: Scenario, budget: Budget) -> Checkout | None:
 
 def _flown(drafter: Drafter, haste: float, budget: Budget) -> Checkout | None:
     budget.say(f"building a fallback at {haste:.0%} of the limits")
-    scenario, given_s = drafter.scenario, drafter.scenario.maneuver.duration_s
+    scenario, given_s = drafter.scenario, _shaped_s(drafter.scenario)
     for pick in range(ROUTES if scenario.cones else 1):
         rng = np.random.default_rng([scenario.solver.seed, pick]) if pick else None
         legs = drafter.stop_turn_spin(haste, rng, given_s and max(given_s - sum(_delays_s(scenario)), 1e-9), pick % 4)
@@ -59,7 +73,7 @@ def _flown(drafter: Drafter, haste: float, budget: Budget) -> Checkout | None:
         if trespass(drafter.model, states[None, :, :4], times_s)[0] > 0 or not (table := _table(scenario, legs)):
             continue
         try:
-            flown = shooting.aimed(scenario, table, budget, range(1, 5))
+            flown = shooting.aimed(scenario, table, budget, range(1, 5), sent=partial(_sent, scenario))
         except AttitudePsError:  # too fast to fly, or else out of time
             budget.check()
             return None
@@ -68,10 +82,34 @@ def _flown(drafter: Drafter, haste: float, budget: Budget) -> Checkout | None:
     return None
 
 
+def _shaper(scenario: Scenario) -> Shaper | None:
+    return shortest_shaper(scenario.vehicle, scenario.maneuver.command_period_s) if scenario.vehicle.modes else None
+
+
+def _sent(scenario: Scenario, table: CommandTable) -> CommandTable:
+    """In whole pulses, or shaped for the modes. Jets fire against each other, so as to take corrections either way."""
+    vehicle, values = scenario.vehicle, table.values.copy()
+    if isinstance(vehicle.lead, Jets) and vehicle.lead.min_pulses_s.any():
+        return modulated(table, vehicle.lead)
+    for part, (_, span) in zip(vehicle.actuators, vehicle.groups, strict=True):
+        if isinstance(part, Jets):
+            values[:, span] = values[:, span] + SPARE_DUTY * part.balanced if part is vehicle.lead else 0.0
+    table, shaper = replace(table, values=values), _shaper(scenario)
+    return shaper.applied(table, ramped=_delays_s(scenario)[0] > 0) if shaper else table
+
+
+def _shaped_s(scenario: Scenario) -> float | None:
+    """The time that is given, less that of any shaper."""
+    given_s, shaper = scenario.maneuver.duration_s, _shaper(scenario)
+    return given_s and max(given_s - (shaper.length_s if shaper else 0.0), 1e-9)
+
+
 def _delays_s(scenario: Scenario) -> tuple[float, float]:
     """How long a command takes to swing across its range, and a lag to settle."""
     vehicle = scenario.vehicle
     swing_s = max((2 * np.max(group.sizes / group.steepest) for group, _ in vehicle.sloped_groups), default=0.0)
+    if vehicle.hub.limits_jerk:
+        swing_s = max(swing_s, *(6 * vehicle.reach(axis).lag_s for axis in np.eye(3)))
     return swing_s, SETTLING_LAGS * vehicle.lead.response().lag_s
 
 
@@ -79,7 +117,7 @@ def _table(scenario: Scenario, legs: list[Leg]) -> CommandTable | None:
     """Even rows, each with the mean of the draft's commands round it."""
     (times_s, _, commands), (swing_s, settling_s) = joined(legs), _delays_s(scenario)
     duration_s, period_s = (
-        scenario.maneuver.duration_s or times_s[-1] + swing_s + settling_s,
+        _shaped_s(scenario) or times_s[-1] + swing_s + settling_s,
         scenario.maneuver.command_period_s,
     )
     step_s = period_s or duration_s / len(times_s)
@@ -90,7 +128,7 @@ def _table(scenario: Scenario, legs: list[Leg]) -> CommandTable | None:
     begins_s = ends_s - max(swing_s, step_s)
     impulses = cumulative_trapezoid(commands, times_s, axis=0, initial=0).T
     values = np.transpose([np.interp(ends_s, times_s, each) - np.interp(begins_s, times_s, each) for each in impulses])
-    values /= max(swing_s, step_s)
+    values *= (scenario.vehicle.command_sizes > 0) / max(swing_s, step_s)
     if period_s or swing_s:
         values[-1] = 0.0
     else:  # these rows count for half a step

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from attitude_ps import ps
 from attitude_ps.arrays import Array, runs
+from attitude_ps.checkout.commands import CommandTable
 from attitude_ps.maneuvers.posing import Slew
+from attitude_ps.spacecraft.actuators.jets import Jets
 
 SAMPLES = 40  # of each segment
 IDLE = 2e-3  # a duty below this is the solver's barrier
 LEAST_SEGMENTS = 12
+FRAMES, FRAME_IN_PULSES = 60, 10
+SPARE_DUTY = 0.03  # by which a correction may lower a jet's
 
 Firings = list[tuple[float, float]]  # when a jet opens and when it closes
 
@@ -99,3 +103,25 @@ def _by_periods(
             if not fired[k] and owed[k + periods - 1] - fired.sum() > lead * periods:
                 fired[k : k + periods] = True
     return Pulses(knots_s, on, least_s)
+
+
+def modulated(table: CommandTable, jets: Jets) -> CommandTable:
+    """The first columns are the duties of these jets. In each frame every jet fires one pulse of the same impulse.
+
+    Jets also fire against each other, so that no pulse is too short, and a duty a little below zero has its effect.
+    """
+    least_s, count = jets.min_pulses_s.max(), len(jets.jets)
+    frames = int(np.clip(table.duration_s / (FRAME_IN_PULSES * least_s or 1e-9), 1, FRAMES))
+    edges_s, frame_s = np.linspace(0, table.duration_s, frames + 1, retstep=True)
+    duties = np.diff(table.integrals(edges_s)[:, :count], axis=0) / frame_s
+    widths_s = np.minimum(duties + (least_s / frame_s + SPARE_DUTY) * jets.balanced, 1.0) * frame_s
+    widths_s[widths_s < jets.min_pulses_s] = 0.0
+    centres_s = (edges_s[1:, None] + edges_s[:-1, None]) / 2
+    knots_s = np.unique(
+        np.r_[0.0, np.ravel([centres_s - widths_s / 2, centres_s + widths_s / 2]), edges_s[-1]].clip(0, edges_s[-1])
+    )
+    middles_s = (knots_s[1:] + knots_s[:-1]) / 2
+    own = np.searchsorted(edges_s[1:-1], middles_s)
+    values = np.zeros((len(middles_s), len(table.columns)))
+    values[:, :count] = np.abs(middles_s[:, None] - centres_s[own]) < widths_s[own] / 2
+    return replace(table, times_s=np.repeat(knots_s, 2)[1:-1], values=np.repeat(values, 2, axis=0))

@@ -71,7 +71,7 @@ def shaper_for(vehicle: Vehicle, duration_s: float, period_s: float | None) -> S
     if cycles <= MOST_CYCLES and spread <= MOST_SPREAD_RAD:
         return None
     summable = not (vehicle.commands_attitude or vehicle.min_pulses_s.any())
-    if found := summable and _shortest(vehicle, period_s):
+    if found := summable and shortest_shaper(vehicle, period_s):
         return found
     if cycles > 20 * MOST_CYCLES or spread > 4 * MOST_SPREAD_RAD:
         raise PlanningError(
@@ -82,7 +82,7 @@ def shaper_for(vehicle: Vehicle, duration_s: float, period_s: float | None) -> S
 
 
 @lru_cache(maxsize=8)
-def _shortest(vehicle: Vehicle, period_s: float | None) -> Shaper | None:
+def shortest_shaper(vehicle: Vehicle, period_s: float | None) -> Shaper | None:
     """Positive weights keep every command within its bounds. They are found by a linear program for each length."""
     from scipy.optimize import linprog  # slow to import
 

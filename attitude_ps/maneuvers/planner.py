@@ -140,7 +140,7 @@ def _last_resort(found: Exploration) -> Result:
     """Try other starts, and then a maneuver that is built directly. A limit is blamed only when nothing flies."""
     scenario, budget, obstacle = found.scenario, found.budget, found.budget.obstacle
     whirling, hopeless = _revolutions(scenario) >= ONLY_WHIRLS, diagnosis.too_short(scenario)
-    own_choice = can_draft(scenario.vehicle) and not (hopeless or diagnosis.forced_settings(scenario))
+    own_choice = fallback.applies(scenario) and not (hopeless or diagnosis.forced_settings(scenario))
     if own_choice:
         found.from_drafts(2 * DRAFTS)
         if result := _best(found):

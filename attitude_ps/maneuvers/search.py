@@ -6,18 +6,22 @@ from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from attitude_ps import ps
-from attitude_ps.maneuvers.budget import Budget
+from attitude_ps.arrays import Array
+from attitude_ps.maneuvers.budget import Accuracy, Budget
 from attitude_ps.maneuvers.controls import Hold
 from attitude_ps.maneuvers.guesses import Route, Timing
 from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.ps.solvers.threads import in_parallel
 from attitude_ps.scenario.scenario import Scenario
+from attitude_ps.spacecraft.actuator import Sketch
 
 DEGREE = 2
 SHORT_IN_LAGS = 10
 MANY_KNOTS = 120
+SAMPLES = 8  # of each segment, for a guess
 ALIKE = 0.04  # paths nearer than this share of the turn are one optimum
 
 
@@ -39,6 +43,22 @@ class Candidate:
     def long(self) -> bool:
         """Whether it has so many knots that moving them is not worth its cost."""
         return len(self.solution.knots()) > MANY_KNOTS
+
+    def sampled(self) -> tuple[Sketch, Array, Array]:
+        """Its path, states and commands, as `Slew.guess` takes them."""
+        slew, knots_s = self.slew, self.solution.knots()
+        times_s = np.interp(np.arange(SAMPLES * (len(knots_s) - 1) + 1) / SAMPLES, np.arange(len(knots_s)), knots_s)
+        parts = ca.vertcat(*slew.turn, slew.motion.rate_rad_s, *slew.states, slew.controls.commands)
+        turns, rates, states, commands = np.split(self.solution(parts, times_s), [4, 7, 7 + len(slew.states)], axis=1)
+        attitudes = slew.scenario.start.attitude() * Rotation.from_quat(turns)
+        return Sketch(times_s, attitudes, rates, slew.vehicle.hub.inertia), states, commands
+
+    def solved_from(self, guess: ps.Guess | ps.Solution, budget: Budget, accuracy: Accuracy) -> Candidate | None:
+        """What another guess leads to on its knots."""
+        old = self.solution.mesh()
+        mesh = ps.Mesh(self.solution.knots(), old.degrees, free=old.free, stretch=old.stretch)
+        solution = budget.solve(self.slew, guess, mesh, accuracy)
+        return replace(self, solution=solution) if solution else None
 
 
 def simplified(slew: Slew, hold: Hold) -> Slew:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import casadi as ca
@@ -24,26 +24,34 @@ WOBBLE_ROWS = 24
 
 
 def aimed(
-    scenario: Scenario, table: CommandTable, budget: Budget, harmonics: Sequence[int], body_only: bool = False
+    scenario: Scenario,
+    table: CommandTable,
+    budget: Budget,
+    harmonics: Sequence[int],
+    body_only: bool = False,
+    sent: Callable[[CommandTable], CommandTable] = lambda table: table,
 ) -> Checkout:
-    """The flight that comes nearest to the end, with these harmonics of the duration added to the commands."""
+    """The flight that comes nearest to the end, with these harmonics of the duration added to the commands.
+
+    `sent` makes of them the table that is flown.
+    """
     checker = Checker(scenario)
-    model, flown, sizes = checker.model, checker(table), scenario.vehicle.command_sizes
+    model, flown, sizes = checker.model, checker(sent(table)), scenario.vehicle.command_sizes
     peak_rad_s = max(np.linalg.norm(flown.flight.states[:, 4:7], axis=1).max(), 1e-12)
     scales = {"arrival": peak_rad_s * table.duration_s, "end rate": peak_rad_s}
-    conditions = [c for c in end_conditions(scenario, model.equations, table.duration_s) if c.residual is not None]
+    conditions = [c for c in end_conditions(scenario, model.equations, flown.duration_s) if c.residual is not None]
     residuals = [c.residual / scales.get(c.name, c.size) for c in conditions]
     if body_only:
         residuals = [conditions[0].residual / scales["arrival"], model.motion.rate_rad_s / peak_rad_s]
     miss_of, most = model.function(ca.vertcat(*residuals)), np.abs(table.values / np.where(sizes, sizes, 1)).max()
     most = most or 1.0
     changes = [np.outer(_wave(table, k), most * row) for k in harmonics for row in np.diag(sizes) if row.any()]
-    last = model.with_signals(table.times_s[-1:], table.values[-1:])[0]
+    last = model.with_signals(flown.flight.table.times_s[-1:], flown.flight.table.values[-1:])[0]
 
     def miss(values: Array) -> Array:
         budget.check()
-        state = checker.integrator.fly(replace(table, values=values)).states[-1]
-        return miss_of(table.duration_s, state, last).full().ravel()
+        state = checker.integrator.fly(sent(replace(table, values=values))).states[-1]
+        return miss_of(flown.duration_s, state, last).full().ravel()
 
     values, off = table.values, miss(table.values)
     for _ in range(MAX_STEPS):
@@ -56,7 +64,7 @@ def aimed(
         if (better := next((t for t in tries if np.linalg.norm(t[1]) < np.linalg.norm(off)), None)) is None:
             break
         values, off = better
-        flown = checker(replace(table, values=values))
+        flown = checker(sent(replace(table, values=values)))
     return flown
 
 

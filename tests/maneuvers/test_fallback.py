@@ -5,8 +5,10 @@ import pytest
 
 import attitude_ps as aps
 from attitude_ps.maneuvers.budget import Budget
+from benchmarks.random_families import family_scenario
 from tests.support import example, refereed
 
+SKEWED = [[5600, 300, -400], [300, 4500, 200], [-400, 200, 2400]]
 TUMBLE = {"start.rate_deg_s": [3, -4, 5], "end.rate_deg_s": [0, 0, 2]}
 
 
@@ -20,6 +22,11 @@ def no_optimiser(monkeypatch):
     [
         ("xte_150", TUMBLE),
         ("xte_150", {"maneuver.objective": "energy", "maneuver.duration_s": 60, "maneuver.command_period_s": 0.5}),
+        ("xte_150", {"spacecraft.max_jerk_deg_s3": 0.2}),
+        ("xte_150", {"torquers.max_torque_nm": [50, 50, 0], "spacecraft.inertia_kg_m2": SKEWED}),
+        ("real/two_wheels", {}),
+        ("real/jets_least_propellant", {}),
+        pytest.param("real/flex_uncertain", {}, marks=pytest.mark.slow),
         pytest.param("trace_100", {"end.angle_deg": 20, "start.rate_deg_s": [0.1, 0, -0.2]}, marks=pytest.mark.slow),
         pytest.param("imager_keep_out", {}, marks=pytest.mark.slow),
         pytest.param("four_cmg_roll", {"cmgs.max_gimbal_acceleration_deg_s2": 200}, marks=pytest.mark.slow),
@@ -30,6 +37,18 @@ def test_a_fallback_flies_and_says_what_it_is(name, changes, no_optimiser, tmp_p
     assert plan.summary["fallback"]
     assert "This is a fallback" in str(plan)
     assert refereed(plan, tmp_path)["ok"]
+
+
+def test_jets_without_a_least_pulse_have_a_fallback_too(no_optimiser, tmp_path):
+    plan = aps.plan(aps.Scenario.from_dict(family_scenario("jets", 0)), baselines=False)
+    assert plan.summary["fallback"]
+    assert refereed(plan, tmp_path)["ok"]
+
+
+@pytest.mark.parametrize("name", ["real/cubesat_rods", "real/two_torques", "iss_zpm_90"])
+def test_a_vehicle_without_a_fallback_is_not_called_unable(name, no_optimiser):
+    with pytest.raises(aps.PlanningError, match="does not show that there is none"):
+        aps.plan(example(name, {"solver.starts": 1}), baselines=False)
 
 
 def test_a_fallback_is_hastened_until_it_meets_a_limit(no_optimiser):

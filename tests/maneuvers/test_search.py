@@ -6,6 +6,7 @@ import pytest
 import attitude_ps as aps
 from benchmarks import random_slews
 from benchmarks.random_families import FAMILIES, family_scenario
+from benchmarks.random_real_vehicles import REAL_FAMILIES
 from tests.support import example, refereed
 
 slow = pytest.mark.slow
@@ -105,14 +106,31 @@ def test_a_time_that_one_start_alone_reached_is_in_doubt():
     assert not several.notices
 
 
-QUICK = ("cones", "moving_ends", "biased_held", "cmgs_home", "tumbling")
+QUICK = ("cones", "moving_ends", "biased_held", "cmgs_home", "tumbling", "smooth", "gradient", "rods", "lost_axis")
 
 
-@pytest.mark.parametrize("family", [name if name in QUICK else pytest.param(name, marks=slow) for name in FAMILIES])
+@pytest.mark.parametrize(
+    "family", [name if name in QUICK else pytest.param(name, marks=slow) for name in FAMILIES | REAL_FAMILIES]
+)
 def test_a_slew_is_planned_alike_in_another_frame_with_another_seed(family):
     plans = random_slews.pair((family, 0), referee=False)
     assert [plan.get("refusal") or plan["faults"] for plan in plans] == [[], []]
     assert random_slews.difference(plans) < random_slews.CLOSE
+
+
+@pytest.mark.parametrize(
+    ("family", "seed", "best_known_s"),
+    [
+        pytest.param("tumbling", 1, 2847.6, id="a tumble that is shorter with one turn fewer"),
+        pytest.param("spinners", 3, 185.7, id="a spinner far from its draft", marks=slow),
+        pytest.param("cmgs_free", 3, 40.373, id="a rare branch of five gimbals"),
+        pytest.param("cmgs_cones", 4, 28.1, id="gimbals among four cones", marks=slow),
+        pytest.param("friction", 3, 51.06, id="dry friction on a rate limit"),
+        pytest.param("biased_held", 3, 341.0, id="a filter that settles within each period"),
+    ],
+)
+def test_the_best_known_time_is_reached(family, seed, best_known_s):
+    assert plan_of(family_scenario(family, seed)).duration_s < 1.0025 * best_known_s
 
 
 @pytest.mark.parametrize(

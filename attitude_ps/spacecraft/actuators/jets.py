@@ -70,6 +70,11 @@ class Jets(ActuatorPart):
     def min_pulses_s(self) -> Array:
         return np.array([jet.min_pulse_s or 0.0 for jet in self.jets])
 
+    @property
+    def balanced(self) -> Array:
+        """Duties of 1 or more that add up to no torque, if the jets can turn the body about any axis."""
+        return 1 + self.duties(-self.torques_nm.sum(axis=1)[None])[0]
+
     def commands(self) -> Commands:
         return _Duties(numbered("jet", "duty", np.ones(len(self.jets))), "jet duty", KEY, "", label="jet {number}")
 
