@@ -80,12 +80,12 @@ def _generated(scenario: Scenario, progress: Progress | None) -> dict[str, str]:
     budget.say("fitting a fixed mesh")
     with one_blas_thread():
         fast = FastPath.prepare(plan, budget)
-    if fast is None or (bound := fast.kept.resident.bound) is None:
+    if fast is None or (staged := fast.kept.resident.staged) is None:
         raise PlanningError("No mesh that the C solver can hold gave a verified plan. Export a simpler slew.")
     if any(block.derivatives.value.find_functions() for block in fast.kept.resident.program.blocks):
         raise InputError("The vehicle's model calls a table or a callback, which has no C source. Use Replanner.")
     budget.say("writing the source")
-    return vehicle_files(fast, len(bound.workspace)) | {"exported_scenario.toml": scenario_text(plan.scenario)}
+    return vehicle_files(fast, len(staged.workspace)) | {"exported_scenario.toml": scenario_text(plan.scenario)}
 
 
 def _digest(data: bytes) -> str:

@@ -55,7 +55,7 @@ def vehicle_files(fast: FastPath, workspace_doubles: int) -> dict[str, str]:
         "ROWS": len(kept.cells),
         "SEGMENTS": len(resident.layout.segments),
         "UNKNOWNS": len(fast.point.z),
-        "CONSTRAINTS": resident.staged.linear.shape[0],
+        "CONSTRAINTS": resident.staged.struct.rows,
         "AIMS": len(kept.aims),
         "LIMITS": len(model.limits),
         "WORKSPACE": workspace_doubles,

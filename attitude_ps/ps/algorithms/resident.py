@@ -59,8 +59,8 @@ class Resident:
         self._cost_size, self._per_multiplier = row_sizes[COST], row_sizes[COST] / row_sizes[:COST]
         point = Point(found.z / sizes, found.multipliers / self._per_multiplier, program.lower, program.upper, sizes)
         self.first = point.bounded(self.layout.lengths, 0.0, np.inf)
-        self.staged, self.iterations = staged(program), 0
-        self.bound = bindings.Bound(program, self.staged) if self.staged and bindings.runtime() else None
+        runtime, self.iterations = bindings.runtime(), 0
+        self.staged = staged(program, runtime) if runtime else None
 
     def column(self, parameter: object) -> int:
         names = [known.name for known in self.transcription.problem._parameters]
@@ -68,10 +68,10 @@ class Resident:
 
     def solve(self, point: Point, solver: Riccati, deadline: float, warm: bool = True) -> Point | None:
         """`warm` uses the point's multipliers. None if the solver fails or `time.monotonic` passes the deadline."""
-        program, runtime = self.program, bindings.runtime()
+        program = self.program
         program.lower, program.upper, duals = point.lower, point.upper, point.multipliers if warm else None
-        if self.bound and runtime:
-            found = solver._solve(runtime, self.bound, program, point.z, duals, True, deadline)
+        if self.staged and bindings.runtime():
+            found = solver._solve(self.staged, program, point.z, duals, True, deadline)
         else:
             found = solver.run(program, point.z, duals, True, deadline - time.monotonic())
         self.iterations += found.iterations

@@ -44,7 +44,7 @@ class Tape:
         self._arrays = np.array(rows, np.intc), np.array(widths, np.intc), np.array(constants)
         sizes = len(rows), function.sz_w(), function.nnz_out(0)
         self._header, self.runner = _Header(*sizes, *(array.ctypes.data for array in self._arrays)), runner
-        self.address = ctypes.addressof(self._header)
+        self.address, self.width = ctypes.addressof(self._header), sizes[2]
 
     def run(self, inputs: Sequence[Array], result: Array, in_turn: bool = False) -> None:
         """Fill each row of the result. All arrays must be contiguous, and as wide as the function says."""

@@ -39,14 +39,14 @@ class PhaseResult:
         # What multiplies a node's function in the Lagrangian, over the node's weight, is its covector.
         self.covectors = (block.weigh @ weights).reshape(layout.count, -1) / layout.weights[:, None]
         self._per_time = np.c_[self.inputs[:, :STRETCH], np.ones(layout.count)]
-        self.outputs = block.value(self._per_time).reshape(layout.count, -1)  # per unit of time
+        self.outputs = self.derivatives.values(self._per_time)  # per unit of time
         stretch = self.inputs[:, STRETCH]
         self.stretch = np.maximum(stretch, np.finfo(float).eps * np.abs(stretch).max(initial=1e-100))
         self.history = PhaseHistory(
             name=phase.name,
             names=[variable.name for variable in phase._states + phase._controls],
             knots=layout.knot_times(z),
-            grids=[segment.scheme.grid for segment in layout.segments],
+            grids=[layout.schemes[degree].grid for degree in layout.mesh.degrees.tolist()],
             values=self.inputs[:, : layout.variable_count],
             control_bounds=bounds_of(phase._controls),
             costates=self.covectors[:, self.states],

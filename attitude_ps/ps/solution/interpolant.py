@@ -47,7 +47,17 @@ class PhaseHistory:
     @cached_property
     def starts(self) -> Index:
         """The first node of each segment, and then the number of nodes."""
-        return np.r_[0, np.cumsum([len(grid.nodes) for grid in self.grids])]
+        return np.cumsum([0, *(len(grid.nodes) for grid in self.grids)])
+
+    @cached_property
+    def _lengths(self) -> Array:
+        return self.knots[1:] - self.knots[:-1]
+
+    @cached_property
+    def _kinds(self) -> list[tuple[Grid, Array]]:
+        """Each grid, and which segments have it."""
+        sizes = self.starts[1:] - self.starts[:-1]
+        return [(grid, sizes == size) for size, grid in {len(grid.nodes): grid for grid in self.grids}.items()]
 
     @cached_property
     def nodes(self) -> tuple[Index, Array]:
@@ -76,14 +86,14 @@ class PhaseHistory:
         return np.repeat(np.arange(len(self.grids)), len(taus)), np.tile(taus, len(self.grids))
 
     def clock(self, segments: Index, taus: Array) -> Array:
-        return self.knots[segments] + (taus + 1) / 2 * np.diff(self.knots)[segments]
+        return self.knots[segments] + (taus + 1) / 2 * self._lengths[segments]
 
     def times(self, segments: Index, taus: Array) -> Array:
         return self._time(self.clock(segments, taus))
 
     def stretch(self, segments: Index, taus: Array) -> Array:
         """dt/dτ."""
-        halves = np.diff(self.knots)[segments] / 2
+        halves = self._lengths[segments] / 2
         return halves / self._left(self.clock(segments, taus)) ** 2 if self.infinite else halves
 
     def _left(self, clock: Array) -> Array:
@@ -100,18 +110,16 @@ class PhaseHistory:
         return self._place(times, side)
 
     def _place(self, clock: Array, side: Side) -> tuple[Index, Array]:
-        segments = np.clip(np.searchsorted(self.knots, clock, side) - 1, 0, len(self.grids) - 1)
-        lengths = np.maximum(np.diff(self.knots)[segments], np.finfo(float).tiny)
-        return segments, 2 * np.clip(clock - self.knots[segments], 0, lengths) / lengths - 1
+        segments = self.knots[1:-1].searchsorted(clock, side)
+        lengths = np.maximum(self._lengths[segments], np.finfo(float).tiny)
+        return segments, 2 * np.minimum(np.maximum(clock - self.knots[segments], 0), lengths) / lengths - 1
 
     def interpolate(self, values: Array, segments: Index, taus: Array) -> Array:
         result = np.empty((len(taus), values.shape[1]))
-        sizes = np.diff(self.starts)[segments]
-        for size in np.unique(sizes):
-            here = sizes == size
-            rows = self.starts[segments[here], None] + np.arange(size)
-            basis = self.grids[segments[here][0]].interpolation(taus[here])
-            result[here] = np.einsum("tn,tnv->tv", basis, values[rows])
+        for grid, has_it in self._kinds:
+            here = has_it[segments]
+            rows = self.starts[segments[here], None] + np.arange(len(grid.nodes))
+            result[here] = (grid.interpolation(taus[here])[:, None] @ values.take(rows, 0))[:, 0]
         return result
 
     def at(self, segments: Index, taus: Array) -> Array:

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # its integrate is slow to load, and loads on first use
 from numpy.polynomial import legendre
-from scipy.integrate import odeint
 
 from attitude_ps.arrays import Array
 from attitude_ps.ps.solution.covectors import STRETCH, TIME, PhaseResult
@@ -43,7 +43,7 @@ def integrate(
     """One row for each time, or NaN throughout if the integrator gave up. LSODA copes with stiffness by itself."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        flown, report = odeint(
+        flown, report = scipy.integrate.odeint(
             rates,
             start,
             times,

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from attitude_ps.arrays import Array, Expression
 from attitude_ps.errors import AttitudePsError
+from attitude_ps.ps.native.kernel import call
 from attitude_ps.ps.solution import pickling
 from attitude_ps.ps.solution.covectors import Multiplier
 from attitude_ps.ps.solution.interpolant import Side
@@ -21,9 +22,11 @@ from attitude_ps.ps.solution.kkt_point import KktPoint
 from attitude_ps.ps.solution.optimality import Optimality, check_optimality
 from attitude_ps.ps.solution.propagation import Propagation, drift, segment_errors
 from attitude_ps.ps.solution.trajectory import Trajectory, shaped
+from attitude_ps.ps.statement.functions import function_of
 from attitude_ps.ps.statement.problem import Phase
 from attitude_ps.ps.statement.variables import Constraint, ProblemError, names_in
 from attitude_ps.ps.transcription.mesh import Mesh
+from attitude_ps.ps.transcription.program import Index
 
 
 @dataclass(frozen=True)
@@ -79,14 +82,15 @@ class Solution(Trajectory):
 
     def __call__(self, expression: Expression, time: ArrayLike, side: Side = "right") -> Any:
         """A state, a control or any function of them at one time or many. `side` chooses the side of a jump."""
-        index = self._phase_of(expression)
-        if index is None:
+        if (found := self._as_function(expression)) is None:
             return super().__call__(expression, time, side)
-        function = ca.Function(
-            "sample", [self._point.transcription.functions.nodes[index].inputs], [ca.vec(ca.SX(expression))]
-        )
-        inputs_at = self._point.results[index].inputs_at
-        return self._read([index], time, side, lambda _, *where: function(inputs_at(*where).T).full().T)
+        index, function = found
+
+        def read(_: int, segments: Index, taus: Array) -> Array:
+            inputs = self._point.results[index].inputs_at(segments, taus)
+            return call(function.map(len(taus)), inputs).reshape(len(taus), -1)
+
+        return self._read([index], time, side, read)
 
     def switching_function(self, control: Expression, time: ArrayLike, side: Side = "right") -> Any:
         """∂H̄/∂u without the multipliers of the control's own bounds: positive where u lies on its lower bound."""
@@ -162,15 +166,22 @@ class Solution(Trajectory):
         return self._phases_of(item) if isinstance(item, ca.SX) else phases
 
     def _phase_of(self, expression: Expression) -> int | None:
-        """None for what is read by name: a string, or symbols that are not the problem's own, as after a pickle."""
+        return (self._as_function(expression) or (None,))[0]
+
+    def _as_function(self, expression: Expression) -> tuple[int, ca.Function] | None:
+        """Of the inputs of a phase's nodes. None for what is read by name: a string, or symbols that are not the
+        problem's own, as after a pickle."""
         if isinstance(expression, str):
             return None
-        used = {hash(symbol) for symbol in ca.symvar(ca.SX(expression))}
-        own = [set(map(hash, ca.vertsplit(node.inputs))) for node in self._point.transcription.functions.nodes]
-        index = next((index for index, symbols in enumerate(own) if used <= symbols), None)
-        if index is None and used & set().union(*own):
+        rows = expression if isinstance(expression, ca.SX) else ca.SX(expression)
+        rows, strangers = rows if rows.is_dense() else ca.densify(rows), []
+        for index, node in enumerate(self._point.transcription.functions.nodes):
+            if not (function := function_of(node.inputs, rows)).has_free():
+                return index, function
+            strangers.append(len(function.get_free()))
+        if min(strangers) < len(ca.symvar(rows)):
             raise ProblemError(f"{expression} is not a function of one phase's states, controls and time.")
-        return index
+        return None
 
 
 def _unpickled(point: tuple[bytes, str], steps: Sequence[Step]) -> Solution:

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from attitude_ps.arrays import Array, Expression
-from attitude_ps.ps.statement.derivatives import Mapped
 from attitude_ps.ps.transcription.program import Assembly, Block, Program
 
 _STATUS = {
@@ -27,13 +26,13 @@ _STATUS = {
 
 
 def _matrix(matrix: sparse.sparray) -> ca.DM:
-    csc = sparse.csc_array(matrix)
-    csc.sort_indices()
+    csc = sparse.csc_array(matrix, copy=True)
+    csc.sum_duplicates()
     return ca.DM(ca.Sparsity(*csc.shape, csc.indptr.tolist(), csc.indices.tolist()), ca.DM(csc.data))
 
 
-def _apply(mapped: Mapped, block: Block, *inputs: Expression) -> Expression:
-    return ca.vec(mapped.function(*(ca.reshape(value, -1, block.count) for value in inputs)))
+def _apply(function: ca.Function, block: Block, *inputs: Expression) -> Expression:
+    return ca.vec(function.map(block.count)(*(ca.reshape(value, -1, block.count) for value in inputs)))
 
 
 def _assemble(assembly: Assembly, shape: tuple[int, int], nonzeros: list[Expression]) -> Expression:
@@ -50,9 +49,9 @@ def _functions(program: Program) -> tuple[dict[str, Expression], dict[str, ca.Fu
     for block in program.blocks:
         inputs = ca.densify(_matrix(block.gather) @ z + block.offset)
         weights = ca.densify(_matrix(block.weigh) @ ca.vertcat(multipliers, cost_weight))
-        rows += _matrix(block.scatter) @ _apply(block.value, block, inputs)
-        slopes.append(_apply(block.jacobian, block, inputs))
-        curvatures.append(_apply(block.hessian, block, inputs, weights))
+        rows += _matrix(block.scatter) @ _apply(block.derivatives.value, block, inputs)
+        slopes.append(_apply(block.derivatives.jacobian, block, inputs))
+        curvatures.append(_apply(block.derivatives.hessian, block, inputs, weights))
     rows = ca.densify(rows)
     jacobian = _assemble(program.jacobian, (height, width), [*slopes, 1.0])
     hessian = _assemble(program.hessian, (width, width), curvatures)

@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from attitude_ps.arrays import Array, Expression
+from attitude_ps.ps.native.tape import Tape, taped
 
 
 class Mapped:
@@ -43,11 +44,30 @@ class Derivatives:
         hessian = ca.hessian(ca.dot(weights, outputs), inputs)[0]
         self.inputs, self.outputs = inputs.numel(), outputs.numel()
         self._last: dict[str, tuple[tuple[int, int], Mapped]] = {}
+        self._tapes: dict[str, Tape | None] = {}
         self.value = _function("value", [inputs], ca.densify(outputs), merge)
         self.jacobian = _function("jacobian", [inputs], ca.vec(jacobian.nz[:]), merge)
         self.hessian = _function("hessian", [inputs, weights], ca.vec(hessian.nz[:]), merge)
         self.jacobian_pattern = np.array(jacobian.sparsity().get_triplet(), int)
         self.hessian_pattern = np.array(hessian.sparsity().get_triplet(), int)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_tapes": {}, "_last": {}}
+
+    def tape(self, kind: str) -> Tape | None:
+        """Of the "value", the "jacobian" or the "hessian"."""
+        if kind not in self._tapes:
+            self._tapes[kind] = taped(getattr(self, kind))
+        return self._tapes[kind]
+
+    def run(self, kind: str, *inputs: Array) -> Array:
+        """That function at each node. Inputs and outputs lie one node after another."""
+        count = inputs[0].size // self.inputs
+        if (tape := self.tape(kind)) is None:
+            return self._mapped(kind, count)(*inputs)
+        found = np.empty((count, tape.width))
+        tape.run([np.ascontiguousarray(values, float) for values in inputs], found)
+        return found.ravel()
 
     def _mapped(self, kind: str, count: int) -> Mapped:
         """The last one is kept, since making it costs more than a call. Threads must not share its buffers."""
@@ -58,11 +78,11 @@ class Derivatives:
 
     def values(self, inputs: Array) -> Array:
         """One row of outputs for each row of inputs."""
-        return self._mapped("value", len(inputs))(inputs).reshape(len(inputs), -1)
+        return self.run("value", inputs).reshape(len(inputs), -1)
 
     def slopes(self, inputs: Array) -> Array:
         """One row of the Jacobian's nonzeros for each row of inputs."""
-        return self._mapped("jacobian", len(inputs))(inputs).reshape(len(inputs), -1)
+        return self.run("jacobian", inputs).reshape(len(inputs), -1)
 
     def jacobians(self, inputs: Array) -> Array:
         """One dense Jacobian for each row of inputs."""

@@ -13,10 +13,13 @@ from attitude_ps.ps.statement.variables import ProblemError, column, symbols
 
 
 def _require_known(what: str, expression: Expression, inputs: Expression, remedy: str) -> None:
-    known = {hash(symbol) for symbol in ca.vertsplit(inputs)}
-    strangers = [str(symbol) for symbol in ca.symvar(expression) if hash(symbol) not in known]
-    if strangers:
+    if strangers := function_of(inputs, expression).get_free():
         raise ProblemError(f"{what} cannot depend on {', '.join(strangers)}. {remedy}")
+
+
+def function_of(inputs: Expression, expression: Expression) -> ca.Function:
+    """Any other symbols are left free, which is the quickest way to find them."""
+    return ca.Function("of", [inputs], [expression], {"allow_free": True})
 
 
 def _point_symbols(phase: Phase) -> list[Expression]:

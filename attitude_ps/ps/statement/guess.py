@@ -62,13 +62,13 @@ class Guess:
         for key, value in self._given:
             names = names_in(key, known)
             if callable(value):
-                columns = np.array([value(t) for t in times], float).reshape(len(times), -1).T
+                columns = list(np.array([value(t) for t in times], float).reshape(len(times), -1).T)
                 if len(columns) != len(names):
                     raise ProblemError(
                         f"guess: the function for {key} gives {len(columns)} numbers. Give {len(names)}."
                     )
             else:
-                columns = np.array([np.interp(times, self._times, one) for one in self._table(names, value).T])
+                columns = [np.interp(times, self._times, one) for one in self._table(names, value).T]
             found |= zip(names, columns, strict=True)
         return found
 
@@ -77,7 +77,8 @@ class Guess:
         try:
             values = np.asarray(value, float)
             values = values[:, None] if len(names) == 1 == values.ndim else values
-            return np.broadcast_to(values, (len(self._times), len(names)))
+            shape = len(self._times), len(names)
+            return values if values.shape == shape else np.broadcast_to(values, shape)
         except ValueError as error:
             raise ProblemError(
                 f"guess: the values of {', '.join(names)} do not fit. Give one number for each variable, or one for"

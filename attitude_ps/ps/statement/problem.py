@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -22,6 +23,7 @@ from attitude_ps.ps.statement.variables import (
     as_constraint,
     as_interval,
     as_positive,
+    as_symbolic,
     column,
     joined,
     names_in,
@@ -112,12 +114,11 @@ class Phase:
         """Give the time derivative of each state."""
         names, found = {hash(state.symbol): state.name for state in self._states}, dict[str, Expression]()
         for symbol, rate in rates.items():
-            parts = ca.vertsplit(symbol) if isinstance(symbol, ca.SX) else [symbol]
+            parts = symbol.elements() if isinstance(symbol, ca.SX) else [symbol]
             if any(hash(part) not in names for part in parts):
                 raise ProblemError(f"dynamics: {symbol} is not a state of {self.name}. Use what phase.state returned.")
-            found |= zip(
-                names_in(symbol), ca.vertsplit(as_column(f"The rate of {symbol}", rate, len(parts))), strict=True
-            )
+            given = as_column(f"The rate of {symbol}", rate, len(parts)).elements()
+            found |= zip((names[hash(part)] for part in parts), given, strict=True)
         require_numbers({f"The rate of {name}": rate for name, rate in found.items()})
         self._rates |= found
         self._problem._changed()
@@ -209,7 +210,7 @@ class Phase:
         return np.concatenate([np.zeros((2, 0)), *([path.lower, path.upper] for path in self._paths)], axis=1)
 
     def _at(self, expression: Expression, states: list[Expression], time: Expression) -> Expression:
-        stated = ca.SX(ca.vertcat(*expression) if isinstance(expression, list | tuple) else expression)
+        stated = as_symbolic(expression)
         if self._controls and ca.depends_on(stated, symbols(self._controls)):
             name = next(control.name for control in self._controls if ca.depends_on(stated, control.symbol))
             raise ProblemError(
@@ -323,6 +324,15 @@ class Problem:
         """Set the cost: a function of end states, clock times, integrals and parameters."""
         self._cost, self._cost_scale = _scalar("The cost", cost), as_positive("the cost", scale)
         self._changed()
+
+    def _with(self, changes: Mapping[Any, Any]) -> Problem:
+        """A copy in which these controls and paths have other holds or bounds. It shares the symbolic work."""
+        twin = copy.copy(self)
+        twin._phases = [copy.copy(phase) for phase in self._phases]
+        for phase in twin._phases:
+            phase._controls = [changes.get(control, control) for control in phase._controls]
+            phase._problem, phase._paths = twin, [changes.get(path, path) for path in phase._paths]
+        return twin
 
     def _changed(self) -> None:
         self._functions = None

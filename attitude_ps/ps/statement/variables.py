@@ -107,8 +107,9 @@ def names_in(item: Expression, known: Iterable[str] = ()) -> list[str]:
     """The names of a variable's components, from its symbol, or from its own name if theirs are `known`."""
     if isinstance(item, ca.SX):
         return [str(part) for part in ca.vertsplit(ca.vec(item))]
-    parts = [name for name in dict.fromkeys(known) if re.fullmatch(rf"{re.escape(str(item))}\[\d+\]", name)]
-    return [str(item)] if str(item) in known else parts or [str(item)]
+    if (whole := str(item)) in known:
+        return [whole]
+    return [name for name in dict.fromkeys(known) if re.fullmatch(rf"{re.escape(whole)}\[\d+\]", name)] or [whole]
 
 
 def as_interval(what: str, value: Range, within: tuple[float, float] = (-math.inf, math.inf)) -> tuple[float, float]:
@@ -131,10 +132,15 @@ def as_interval(what: str, value: Range, within: tuple[float, float] = (-math.in
     return max(lower, within[0]), min(upper, within[1])
 
 
+def as_symbolic(expression: Expression) -> Expression:
+    whole = ca.vertcat(*expression) if isinstance(expression, list | tuple) else expression
+    return whole if type(whole) is ca.SX else ca.SX(whole)  # a call to CasADi costs as much as thirty of Python's
+
+
 def as_column(what: str, expression: Expression, size: int | None = None) -> Expression:
     try:
-        several = isinstance(expression, list | tuple)
-        found = ca.densify(ca.vec(ca.SX(ca.vertcat(*expression) if several else expression)))
+        found = as_symbolic(expression)
+        found = found if found.is_dense() and found.is_column() else ca.densify(ca.vec(found))
     except (NotImplementedError, TypeError) as error:
         raise ProblemError(
             f"{what} is a {type(expression).__name__}. Give a number or an expression of the problem's symbols."
@@ -199,7 +205,7 @@ def as_constraint(
 
 
 def bounds_of(variables: list[Variable], which: str = "bounds") -> Array:
-    return np.reshape([getattr(variable, which) for variable in variables], (-1, 2)).T
+    return np.array([getattr(variable, which) for variable in variables], float).reshape(-1, 2).T
 
 
 def column(expressions: list[Expression]) -> Expression:

@@ -19,27 +19,29 @@ class Entries:
     """The entries of a sparse matrix, added as arrays that broadcast together."""
 
     def __init__(self) -> None:
-        self._parts: list[list[Array]] = [[np.zeros(0, int), np.zeros(0, int), np.zeros(0)]]
+        self._parts: list[tuple[np.broadcast, ArrayLike, ArrayLike, ArrayLike]] = []
 
     def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike = 1.0) -> None:
-        shape = np.broadcast(rows, columns, values).shape
-        self._parts.append([_spread(rows, shape, int), _spread(columns, shape, int), _spread(values, shape, float)])
+        self._parts.append((np.broadcast(rows, columns, values), rows, columns, values))
 
     def add_product(self, rows: Index, matrix: Array, columns: Index) -> None:
         """Apply one small matrix to every variable: rows[..., i, v] += matrix[i, j] · columns[..., j, v]."""
-        i, j = np.nonzero(matrix)
-        self.add(rows[..., i, :], columns[..., j, :], matrix[i, j][:, None])
+        i, j = matrix.nonzero()
+        self.add(rows.take(i, -2), columns.take(j, -2), matrix[i, j][:, None])
 
     def matrix(self, height: int, width: int) -> sparse.csr_array:
-        """Row -1 is the last row."""
-        rows, columns, values = (np.concatenate(field) for field in zip(*self._parts, strict=True))
-        rows %= height
-        order = np.argsort(rows, kind="stable")
-        starts = np.searchsorted(rows[order], np.arange(height + 1))
-        matrix = sparse.csr_array((values[order], columns[order], starts), shape=(height, width))
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        return matrix
+        """Row -1 is the last row. Entries in one place stay apart, and add up in use."""
+        count, end = sum(part[0].size for part in self._parts), 0
+        rows, columns, values = fields = [np.empty(count, kind) for kind in (np.intc, np.intc, float)]
+        for whole, *given in self._parts:
+            end += whole.size
+            for field, numbers in zip(fields, given, strict=True):
+                field[end - whole.size : end].reshape(whole.shape)[...] = numbers
+        rows[rows < 0] += height
+        rows[values == 0] = height
+        starts = np.bincount(rows + 1, minlength=height + 2)[:-1].cumsum(dtype=np.intc)
+        order = rows.argsort(kind="stable")[: starts[-1]]
+        return sparse.csr_array((values.take(order), columns.take(order), starts), shape=(height, width))
 
 
 class Indexer:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import itertools
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +15,7 @@ from attitude_ps.arrays import Array
 from attitude_ps.ps.statement.derivatives import Derivatives
 from attitude_ps.ps.statement.guess import Source, histories
 from attitude_ps.ps.statement.problem import Phase
-from attitude_ps.ps.statement.variables import Hold, ProblemError, Variable, bounds_of
+from attitude_ps.ps.statement.variables import Hold, ProblemError, bounds_of
 from attitude_ps.ps.transcription.grids import Grid
 from attitude_ps.ps.transcription.indexing import Entries, Indexer
 from attitude_ps.ps.transcription.mesh import Mesh
@@ -55,6 +58,20 @@ class Segment:
     defects: Index
     paths: Index
 
+    def __getitem__(self, k: int) -> Segment:
+        """One of several that are alike, whose arrays are stacked."""
+        controls = {hold: columns[k] for hold, columns in self.controls.items()}
+        return Segment(self.scheme, self.nodes[k], self.states[k], controls, self.defects[k], self.paths[k])
+
+
+def _blocks(firsts: Index, shapes: list[tuple[int, int]]) -> list[Index]:
+    """From each first number on, arrays of these shapes, one after another."""
+    edges = itertools.accumulate(map(math.prod, shapes), initial=0)
+    return [
+        firsts[:, None, None] + np.arange(*span).reshape(shape)
+        for span, shape in zip(itertools.pairwise(edges), shapes, strict=True)
+    ]
+
 
 class PhaseLayout:
     def __init__(
@@ -90,7 +107,7 @@ class PhaseLayout:
         """Free knots and interior times cut the phase into spans. Their lengths are unknowns too, so that bounds keep
         them positive."""
         phase, mesh = self.phase, self.mesh
-        self.anchored = np.r_[True, mesh.free, True]
+        self.anchored = np.concatenate([[True], mesh.free, [True]])
         self.anchored[self.interior_knots] = True
         clock = np.full((len(mesh.knots), 2), [-np.inf, np.inf])
         clock[0], clock[-1] = phase._start, (-np.inf, np.inf) if self.infinite else phase._end
@@ -109,41 +126,61 @@ class PhaseLayout:
         self.lengths = unknowns.take(guessed.shape, lower, upper)
         self.clock_rows = rows.take((int(np.sum(~self.rigid)),), 0.0, 0.0)
 
+    def _shapes(self, scheme: Scheme) -> tuple[list[tuple[int, int]], ...]:
+        """Of a segment's unknowns, its rows and its nodes."""
+        states, nodes = len(self.first), len(scheme.grid.nodes)
+        held = [(hold_shape(hold, scheme.grid).shape[1], len(which)) for hold, which in self.held.items()]
+        rows = [(len(scheme.on_states), states), (nodes, len(self.between))]
+        return [*held, (len(scheme.points), states)], rows, [(nodes, 1)]
+
     def _lay_segments(self, unknowns: Indexer, rows: Indexer) -> None:
-        states, controls = self.phase._states, self.phase._controls
-        state_bounds = bounds_of(states)
-        control_bounds = self._pinned([control.name for control in controls], *self.control_bounds)
+        """Those of one degree are laid out together, as `alike`."""
+        states, degrees = self.phase._states, self.mesh.degrees
+        control_bounds = self._pinned([control.name for control in self.phase._controls], *self.control_bounds)
         path_bounds = self._pinned(self.path_names, self.path_lower, self.path_upper)
-        self.first = entering = unknowns.take((len(states),), *bounds_of(states, "initial"))
-        self.segments: list[Segment] = []
-        node = 0
-        for k, degree in enumerate(self.mesh.degrees):
-            scheme = self.schemes[degree]
-            size = len(scheme.grid.nodes)
-            bounds = np.repeat(state_bounds[:, None], len(scheme.points), axis=1)
-            if k == self.mesh.segments - 1:
-                bounds[:, -1] = bounds_of(states, "final")
-            held = {
-                hold: unknowns.take((hold_shape(hold, scheme.grid).shape[1], len(which)), *control_bounds[k][:, which])
-                for hold, which in self.held.items()
-            }
-            own = unknowns.take((len(scheme.points), len(states)), *bounds)
-            defects = rows.take((len(scheme.on_states), len(states)), -scheme.slack, scheme.slack)
-            paths = rows.take((size, len(self.between)), *path_bounds[k])
-            stacked = np.concatenate([entering[None], own])
-            self.segments.append(Segment(scheme, node + np.arange(size), stacked, held, defects, paths))
-            entering, node = own[-1], node + size
-        self.last = entering
-        self.count = node
-        self.segment_of = np.concatenate([np.full(len(s.nodes), k) for k, s in enumerate(self.segments)])
-        self.taus = np.concatenate([s.scheme.grid.nodes for s in self.segments])
-        self.weights = np.concatenate([s.scheme.grid.weights for s in self.segments])
-        self.halves = np.diff(self.mesh.knots)[self.segment_of] / 2
+        self.first = unknowns.take((len(states),), *bounds_of(states, "initial"))
+        shapes = {degree: self._shapes(scheme) for degree, scheme in self.schemes.items()}
+        counts = {degree: [sum(map(math.prod, kind)) for kind in kinds] for degree, kinds in shapes.items()}
+        edges = np.cumsum([[unknowns.count, rows.count, 0], *map(counts.__getitem__, degrees.tolist())], axis=0)
+        knots = edges[:, :1] + np.arange(-len(states), 0)  # the states that leave a segment are its last unknowns
+        bounds, row_bounds = np.empty((2, edges[-1, 0])), np.empty((2, edges[-1, 1]))
+        self.last, self.count = knots[-1], int(edges[-1, 2])
+        self.taus, self.weights = np.empty((2, self.count))
+        self.alike: list[tuple[Index, Segment]] = []
+        for degree, scheme in self.schemes.items():
+            (which,) = (degrees == degree).nonzero()
+            (*held, own), (defects, paths), (nodes,) = map(_blocks, edges[which].T, shapes[degree])
+            for columns, controls in zip(held, self.held.values(), strict=True):
+                bounds[:, columns] = control_bounds[:, which, None][..., controls]
+            bounds[:, own] = bounds_of(states)[:, None, None]
+            row_bounds[0, defects], row_bounds[1, defects] = -scheme.slack, scheme.slack
+            row_bounds[:, paths], nodes = path_bounds[:, which, None], nodes[..., 0]
+            self.taus[nodes], self.weights[nodes] = scheme.grid.nodes, scheme.grid.weights
+            stacked, by_hold = np.concatenate([knots[which, None], own], 1), dict(zip(self.held, held, strict=True))
+            self.alike.append((which, Segment(scheme, nodes, stacked, by_hold, defects, paths)))
+        bounds[:, self.last] = bounds_of(states, "final")
+        for indexer, known in (unknowns, bounds), (rows, row_bounds):
+            indexer.take((known.shape[1] - indexer.count,), *known[:, indexer.count :])
+        self.segment_of = np.arange(len(degrees)).repeat(edges[1:, 2] - edges[:-1, 2])
+        self.halves = (self.mesh.knots[1:] - self.mesh.knots[:-1])[self.segment_of] / 2
+
+    def in_order(self, read: Callable[[Segment], Any]) -> list[Any]:
+        """For each segment, its part of what is read from those that are alike."""
+        found: list[Any] = [None] * self.mesh.segments
+        for which, alike in self.alike:
+            parts = read(alike)
+            for place, k in enumerate(which.tolist()):
+                found[k] = parts[place]
+        return found
+
+    @cached_property
+    def segments(self) -> list[Segment]:
+        return self.in_order(lambda alike: alike)
 
     def _pinned(self, names: list[str], lower: Array, upper: Array) -> Array:
-        """The bounds on each segment."""
+        """The lower and the upper bounds on each segment."""
         pins = self.mesh._pins_of(names)
-        return np.stack([np.where(pins > 0, upper, lower), np.where(pins < 0, lower, upper)], axis=1)
+        return np.array([np.where(pins > 0, upper, lower), np.where(pins < 0, lower, upper)])
 
     def shares(self, segments: Index | int, taus: Array) -> Array:
         """How far through the phase these points lie on the mesh as given."""
@@ -151,7 +188,7 @@ class PhaseLayout:
         return knots[segments] + (taus + 1) * (knots[segments + 1] - knots[segments]) / 2
 
     def knot_times(self, z: Array) -> Array:
-        return np.interp(self.mesh.knots, self.anchors, z[self.times[0]] + np.r_[0.0, np.cumsum(z[self.lengths])])
+        return np.interp(self.mesh.knots, self.anchors, z[self.times[0]] + np.append(0.0, z[self.lengths].cumsum()))
 
     @property
     def point_unknowns(self) -> Index:
@@ -164,33 +201,25 @@ class PhaseLayout:
 
     @cached_property
     def _unknowns(self) -> dict[str, Index]:
-        states = np.concatenate([[self.first], *(segment.states[1:] for segment in self.segments)])
+        states = np.concatenate([[self.first], *self.in_order(lambda alike: alike.states[:, 1:])])
         named = {state.name: columns for state, columns in zip(self.phase._states, states.T, strict=True)}
         for hold, which in self.held.items():
-            held = np.concatenate([segment.controls[hold] for segment in self.segments])
+            held = np.concatenate(self.in_order(lambda alike, hold=hold: alike.controls[hold]))  # type: ignore[misc]
             named |= {self.phase._controls[i].name: columns for i, columns in zip(which, held.T, strict=True)}
         return named
-
-    @cached_property
-    def _alike(self) -> list[tuple[Scheme, list[Segment]]]:
-        groups: dict[Scheme, list[Segment]] = {}
-        for segment in self.segments:
-            groups.setdefault(segment.scheme, []).append(segment)
-        return list(groups.items())
 
     def gather(self, node: Derivatives, parameters: Index) -> Entries:
         """The map from the unknowns to the inputs of every node."""
         entries = Entries()
         inputs = np.arange(self.count * node.inputs).reshape(self.count, node.inputs)
         states = len(self.first)
-        for scheme, segments in self._alike:
-            here = inputs[np.array([s.nodes for s in segments])]
-            entries.add_product(here[..., :states], scheme.at_nodes, np.array([s.states for s in segments]))
+        for _, alike in self.alike:
+            here, scheme = inputs[alike.nodes], alike.scheme
+            entries.add_product(here[..., :states], scheme.at_nodes, alike.states)
             for hold, which in self.held.items():
-                held = np.array([s.controls[hold] for s in segments])
-                entries.add_product(here[..., states + np.array(which)], hold_shape(hold, scheme.grid), held)
+                entries.add_product(here[..., states:][..., which], hold_shape(hold, scheme.grid), alike.controls[hold])
         entries.add(inputs[:, -4 - len(parameters) : -4], parameters)
-        span = np.r_[0, np.cumsum(self.anchored[1:-1])][self.segment_of]
+        span = self.anchored.cumsum()[self.segment_of] - 1
         widths = np.diff(self.anchors)[span]
         entries.add(inputs[:, -4], self.times[span])
         passed = self.shares(self.segment_of, self.taus) - self.anchors[span]
@@ -206,36 +235,30 @@ class PhaseLayout:
     def scatter(self, node: Derivatives, linear: Entries) -> Entries:
         """The map from the outputs of every node to the rows. What is linear in the unknowns goes to `linear`."""
         entries, outputs = Entries(), self.outputs(node)
-        for scheme, segments in self._alike:
-            here = outputs[np.array([s.nodes for s in segments])]
-            defects, paths = np.array([s.defects for s in segments]), np.array([s.paths for s in segments])
-            linear.add_product(defects, -scheme.on_states, np.array([s.states for s in segments]))
+        for _, alike in self.alike:
+            here, scheme, defects, paths = outputs[alike.nodes], alike.scheme, alike.defects, alike.paths
+            linear.add_product(defects, -scheme.on_states, alike.states)
             entries.add_product(defects, scheme.on_rates, here[..., : len(self.first)])
             values = here[..., node.outputs - len(self.between) :]
             entries.add(paths[..., ~self.between], values[..., ~self.between])
             if self.between.any():
                 entries.add_product(paths[..., self.between], tidy(scheme.grid.to_bernstein), values[..., self.between])
         if len(self.clock_rows):
-            clocks = np.c_[self.times[:-1], self.lengths, self.times[1:]][~self.rigid]
+            clocks = np.array([self.times[:-1], self.lengths, self.times[1:]]).T[~self.rigid]
             linear.add(self.clock_rows[:, None], clocks, [1, 1, -1])
         return entries
 
-    def _sampled(self, variables: list[Variable], source: Source | None, shares: Array) -> Array:
-        if self.infinite and source and not source.infinite:
-            shares = np.minimum(shares, 0.5) / (1 - np.minimum(shares, 0.5))
-        return histories(variables, source, shares, self.phase._names)
-
     def fill(self, z: Array, source: Source | None) -> None:
         """Write a starting point into this phase's unknowns."""
-        z[self.times] = self.span[0] + self.anchors * (self.span[1] - self.span[0])
-        z[self.lengths] = np.diff(z[self.times])
-        shares = np.concatenate(
-            [[0.0], *(self.shares(k, s.scheme.points * INSIDE) for k, s in enumerate(self.segments))]
-        )
-        own = np.concatenate([[self.first], *(s.states[1:] for s in self.segments)])
-        z[own] = self._sampled(self.phase._states, source, shares)
-        controls = self._sampled(self.phase._controls, source, self.shares(self.segment_of, self.taus * INSIDE))
-        for scheme, segments in self._alike:
-            values = controls[np.array([s.nodes for s in segments])]
+        z[self.times] = times = self.span[0] + self.anchors * (self.span[1] - self.span[0])
+        z[self.lengths], phase = times[1:] - times[:-1], self.phase
+        points = [self.shares(which[:, None], alike.scheme.points * INSIDE) for which, alike in self.alike]
+        shares = np.concatenate([self.shares(self.segment_of, self.taus * INSIDE), [0.0], *points], None)
+        if self.infinite and source and not source.infinite:
+            shares = np.minimum(shares, 0.5) / (1 - np.minimum(shares, 0.5))
+        values = histories(phase._states + phase._controls, source, shares, phase._names)
+        own = np.concatenate([self.first, *(alike.states[:, 1:] for _, alike in self.alike)], None)
+        z[own], controls = values[self.count :, : len(self.first)].ravel(), values[:, len(self.first) :]
+        for _, alike in self.alike:
             for hold, which in self.held.items():
-                z[np.array([s.controls[hold] for s in segments])] = _hold_fit(hold, scheme.grid) @ values[..., which]
+                z[alike.controls[hold]] = _hold_fit(hold, alike.scheme.grid) @ controls[alike.nodes][..., which]

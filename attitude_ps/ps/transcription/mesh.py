@@ -35,12 +35,8 @@ class Mesh:
         if isinstance(knots, int | np.integer) and knots > MAX_SEGMENTS:
             raise ProblemError(f"A mesh has at most {MAX_SEGMENTS} segments. Use fewer, of a higher degree.")
         positions = np.arange(knots + 1.0) if isinstance(knots, int | np.integer) else np.asarray(knots, float)
-        if (
-            positions.ndim != 1
-            or len(positions) < 2
-            or not np.all(np.isfinite(positions))
-            or not np.all(np.diff(positions) > 0)
-        ):
+        listed = positions.ndim == 1 and len(positions) > 1 and np.isfinite(positions).all()
+        if not (listed and (positions[1:] > positions[:-1]).all()):
             raise ProblemError("A mesh needs at least one segment, and its knots must rise.")
         self.knots = (positions - positions[0]) / (positions[-1] - positions[0])
         try:

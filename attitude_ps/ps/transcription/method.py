@@ -68,7 +68,7 @@ class Method:
         grid = GRIDS[name](degree) if name else self._own_grid(degree)
         weight = self.weight or PAIRED.get(name, "1")
         self._check_domain(phase, grid)
-        if np.any(np.polynomial.polynomial.polyval(grid.nodes, WEIGHTS[weight]) == 0):
+        if weight != "1" and not np.polynomial.polynomial.polyval(grid.nodes, WEIGHTS[weight]).all():
             raise ProblemError(f"W = {weight} is zero at a node of this grid. Leave out the weight.")
         fault = _fault(name, grid, weight)
         objection = fault or _misfit(name, phase)

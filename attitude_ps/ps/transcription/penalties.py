@@ -38,7 +38,8 @@ def jump_blocks(layouts: list[PhaseLayout], height: int, width: int) -> list[Blo
     for layout in layouts:
         priced = np.array([layout.mesh.jump_weights.get(state.name, 0.0) for state in layout.phase._states])
         which = np.flatnonzero(priced > 0)
-        for segment in layout.segments if len(which) else []:
-            jumps.add(len(weights) + np.arange(len(which)), segment.states[:2, which], [[-1.0], [1.0]])
-            weights += priced[which].tolist()
+        for _, alike in layout.alike if len(which) else []:
+            ends = alike.states[:, :2, which]
+            jumps.add(len(weights) + np.arange(ends.size // 2).reshape(len(ends), 1, -1), ends, [[-1.0], [1.0]])
+            weights += priced[which].tolist() * len(ends)
     return [squares(jumps, weights, height, width)] if weights else []

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from attitude_ps.arrays import Array
-from attitude_ps.ps.statement.derivatives import Derivatives, Mapped
+from attitude_ps.ps.statement.derivatives import Derivatives
 
 Index = NDArray[np.intp]
 COST = -1  # the program's last row
@@ -25,10 +25,10 @@ COST = -1  # the program's last row
 
 def _stretched(matrix: sparse.csr_array, rows: Array | None = None, columns: Array | None = None) -> sparse.csr_array:
     """The matrix with each row and column multiplied by its factor."""
-    result = copy.copy(matrix)
-    result.data = matrix.data * (1.0 if rows is None else np.repeat(rows, np.diff(matrix.indptr)))
+    result, starts = copy.copy(matrix), matrix.indptr
+    result.data = matrix.data * (1.0 if rows is None else rows.repeat(starts[1:] - starts[:-1]))
     if columns is not None:
-        result.data *= columns[matrix.indices]
+        result.data *= columns.take(matrix.indices)
     return result
 
 
@@ -44,20 +44,8 @@ class Block:
         return len(self.offset) // self.derivatives.inputs
 
     @cached_property
-    def weigh(self) -> sparse.csr_array:
-        return self.scatter.T.tocsr()
-
-    @cached_property
-    def value(self) -> Mapped:
-        return Mapped(self.derivatives.value, self.count)
-
-    @cached_property
-    def jacobian(self) -> Mapped:
-        return Mapped(self.derivatives.jacobian, self.count)
-
-    @cached_property
-    def hessian(self) -> Mapped:
-        return Mapped(self.derivatives.hessian, self.count)
+    def weigh(self) -> sparse.csc_array:
+        return self.scatter.T
 
     def inputs(self, z: Array) -> Array:
         return self.gather @ z + self.offset
@@ -107,12 +95,12 @@ class Program:
     segments: list[tuple[Index, Index, Index]] = field(default_factory=list)
 
     def rows(self, z: Array) -> Array:
-        return self.linear @ z + sum(block.scatter @ block.value(block.inputs(z)) for block in self.blocks)
+        return self.linear @ z + sum(b.scatter @ b.derivatives.run("value", b.inputs(z)) for b in self.blocks)
 
     @cached_property
     def jacobian(self) -> Assembly:
         fixed = self.linear
-        parts = [block.products(block.weigh, block.derivatives.jacobian_pattern) for block in self.blocks]
+        parts = [block.products(block.weigh.tocsr(), block.derivatives.jacobian_pattern) for block in self.blocks]
         sizes = [block.count * block.derivatives.jacobian_pattern.shape[1] for block in self.blocks]
         rows = np.repeat(np.arange(fixed.shape[0]), np.diff(fixed.indptr))
         parts.append((rows, fixed.indices, np.zeros(fixed.nnz, int), fixed.data))
@@ -130,10 +118,12 @@ class Program:
         return Assembly.of(parts, sizes, len(self.lower))
 
     def jacobian_values(self, z: Array) -> Array:
-        return self.jacobian.gains @ np.concatenate([*(b.jacobian(b.inputs(z)) for b in self.blocks), [1.0]])
+        entries = [block.derivatives.run("jacobian", block.inputs(z)) for block in self.blocks]
+        return self.jacobian.gains @ np.concatenate([*entries, [1.0]])
 
     def hessian_values(self, z: Array, weights: Array) -> Array:
-        return self.hessian.gains @ np.concatenate([b.hessian(b.inputs(z), b.weigh @ weights) for b in self.blocks])
+        entries = [block.derivatives.run("hessian", block.inputs(z), block.weigh @ weights) for block in self.blocks]
+        return self.hessian.gains @ np.concatenate(entries)
 
     def gradient(self, z: Array, weights: Array) -> Array:
         """Of the rows' weighted sum."""
@@ -152,8 +142,8 @@ class Program:
         ]
         bounds = self.lower / sizes, self.upper / sizes, self.row_lower * left[:-1], self.row_upper * left[:-1]
         scaled = Program(_stretched(self.linear, left, sizes), blocks, *bounds, self.segments)
-        known = self.jacobian
-        scaled.jacobian = replace(known, gains=_stretched(known.gains, left[known.rows] * sizes[known.columns]))
+        if known := vars(self).get("jacobian"):
+            scaled.jacobian = replace(known, gains=_stretched(known.gains, left[known.rows] * sizes[known.columns]))
         return scaled
 
 

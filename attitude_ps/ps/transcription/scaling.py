@@ -54,8 +54,10 @@ def row_sizes(transcription: Transcription, z: Array, sizes: Array, nudge: float
     A row may be flat at z, so with a `nudge` its slope is also taken that share of the sizes away.
     """
     program, problem = transcription.program, transcription.problem
-    reach = _reach(program, z, sizes)
-    if nudge:
+    constraints = [*problem._constraints, *(path for phase in problem._phases for path in phase._paths)]
+    stated = problem._cost_scale and not transcription.sums and all(one.scale for one in constraints)
+    reach = np.ones(program.linear.shape[0]) if stated else _reach(program, z, sizes)
+    if nudge and not stated:
         shift = nudge * sizes * np.random.default_rng(0).uniform(-1, 1, len(z))
         for layout in transcription.layouts:
             shift[layout.times] = shift[layout.lengths] = 0.0
@@ -63,8 +65,8 @@ def row_sizes(transcription: Transcription, z: Array, sizes: Array, nudge: float
     result = np.where(reach > 0, reach, 1.0)
     for layout in transcription.layouts:
         result[layout.clock_rows] = sizes[layout.lengths[0]]
-        result[np.concatenate([segment.defects for segment in layout.segments])] = sizes[layout.first]
-        paths = np.concatenate([segment.paths for segment in layout.segments])
+        result[np.concatenate([np.concatenate(alike.defects) for _, alike in layout.alike])] = sizes[layout.first]
+        paths = np.concatenate([np.concatenate(alike.paths) for _, alike in layout.alike])
         given = [path.scale or 0.0 for path in layout.phase._paths for _ in path.lower]
         result[paths] = np.where(given, given, result[paths].max(axis=0))
     for total in transcription.sums.values():

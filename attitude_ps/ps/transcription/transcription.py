@@ -14,7 +14,7 @@ from attitude_ps.ps.statement.guess import Source, plain_span, plain_value
 from attitude_ps.ps.statement.problem import Problem
 from attitude_ps.ps.statement.variables import bounds_of
 from attitude_ps.ps.transcription.indexing import Entries, Indexer
-from attitude_ps.ps.transcription.layout import PhaseLayout
+from attitude_ps.ps.transcription.layout import PhaseLayout, Segment
 from attitude_ps.ps.transcription.mesh import Mesh
 from attitude_ps.ps.transcription.method import DEFAULT, Method
 from attitude_ps.ps.transcription.penalties import jump_blocks
@@ -22,8 +22,14 @@ from attitude_ps.ps.transcription.program import COST, Block, Index, Program
 
 
 def _last_first(by_node: Index) -> Index:
-    """State by state, from the last. A state tends to drive those declared before it, so this order eliminates well."""
-    return by_node.T[::-1].ravel()
+    """For each segment, state by state from the last. A state tends to drive those declared before it, so this order
+    eliminates well."""
+    return by_node.swapaxes(1, 2)[:, ::-1].reshape(len(by_node), -1)
+
+
+def _controls(alike: Segment) -> Index:
+    none = alike.nodes[:, :0]
+    return np.concatenate([none, *(columns.reshape(len(none), -1) for columns in alike.controls.values())], axis=1)
 
 
 @dataclass(frozen=True)
@@ -95,11 +101,11 @@ class Transcription:
 
     def _stages(self, layout: PhaseLayout) -> Iterator[tuple[Index, Index, Index]]:
         sums = [total for total in self.sums.values() if total.layout is layout]
-        for k, segment in enumerate(layout.segments):
-            states, defects = _last_first(segment.states[1:]), _last_first(segment.defects)
+        parts = _controls, lambda alike: _last_first(alike.states[:, 1:]), lambda alike: _last_first(alike.defects)
+        for k, (controls, states, defects) in enumerate(zip(*map(layout.in_order, parts), strict=True)):
             for total in sums:
                 states, defects = np.append(total.unknowns[k], states), np.append(total.rows[k], defects)
-            yield np.concatenate([[], *segment.controls.values()], None).astype(int), states, defects
+            yield controls, states, defects
 
     def _add_integral(self, integral: int, outputs: Index, weights: Array, scatter: Entries) -> None:
         gain = self.functions.integral_gains[integral]
@@ -112,10 +118,8 @@ class Transcription:
         endpoint, gather, scatter = self.functions.endpoint, Entries(), Entries()
         columns = np.concatenate([*(layout.point_unknowns for layout in self.layouts), self.parameters])
         gather.add(np.arange(len(columns)), columns)
-        gather.add(
-            len(columns) + np.array(list(self.sums), int),
-            np.array([total.unknowns[-1] for total in self.sums.values()], int),
-        )
+        for integral, total in self.sums.items():
+            gather.add(len(columns) + integral, total.unknowns[-1])
         scatter.add(self.endpoint_rows, np.arange(endpoint.outputs))
         offset = np.zeros(endpoint.inputs)
         return Block(endpoint, gather.matrix(endpoint.inputs, width), offset, scatter.matrix(height, endpoint.outputs))

@@ -58,7 +58,7 @@ def test_ipopt_takes_over_when_it_fails(monkeypatch):
     problem, _ = pendulum(0)
     expected = ps.solve(problem, refine=False).cost
 
-    def broken(self, runtime, bound, program, z, *_):
+    def broken(self, stages, program, z, *_):
         return Iterate(z, np.zeros(len(program.row_lower)), 1, "broken")
 
     monkeypatch.setattr(ps.Riccati, "_solve", broken)

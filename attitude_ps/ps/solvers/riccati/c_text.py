@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
+from attitude_ps.arrays import Array
 from attitude_ps.ps.native import codegen
 from attitude_ps.ps.solvers.riccati.bindings import KINDS
 from attitude_ps.ps.solvers.riccati.stages import Staged
@@ -48,6 +49,10 @@ def settings_text(settings: Any) -> str:
     return struct({name: getattr(settings, name) for name, _ in settings._fields_ if name != "stop"})
 
 
+def _at(address: int, count: int, kind: Any = ctypes.c_int) -> Array:
+    return np.array((kind * int(count)).from_address(address))
+
+
 class Source:
     """Gathers definitions for one file, and the files of functions that it refers to."""
 
@@ -71,11 +76,14 @@ class Source:
         self.function_files[f"{self.prefix}_{file}.c"] = generated.source.lstrip()
         return [self.doubles(f"{name}_constants", k) for name, k in zip(functions, generated.constants, strict=True)]
 
-    def sparse(self, name: str, matrix: sparse.csr_array) -> str:
-        pattern = self.ints(f"{name}_start", matrix.indptr), self.ints(f"{name}_column", matrix.indices)
-        return f"{{{matrix.shape[0]}, {', '.join(pattern)}, {self.doubles(f'{name}_value', matrix.data)}}}"
+    def sparse(self, name: str, matrix: Any) -> str:
+        """From a `PsSparse`."""
+        start = _at(matrix.start, matrix.rows + 1)
+        pattern = self.ints(f"{name}_start", start), self.ints(f"{name}_column", _at(matrix.column, start[-1]))
+        values = self.doubles(f"{name}_value", _at(matrix.value, start[-1], ctypes.c_double))
+        return f"{{{matrix.rows}, {', '.join(pattern)}, {values}}}"
 
-    def _block(self, name: str, block: Block) -> str:
+    def _block(self, name: str, block: Block, bound: Any) -> str:
         derivatives = block.derivatives
         constants = self.functions(name, {f"{name}_{kind}": getattr(derivatives, kind) for kind in KINDS})
         names = [f"{self.prefix}_{name}_{kind}" for kind in KINDS]
@@ -86,8 +94,8 @@ class Source:
                 "outputs": derivatives.outputs,
                 "jacobian_entries": derivatives.jacobian_pattern.shape[1],
                 "hessian_entries": derivatives.hessian_pattern.shape[1],
-                "gather": self.sparse(f"{name}_gather", block.gather),
-                "scatter": self.sparse(f"{name}_scatter", block.scatter),
+                "gather": self.sparse(f"{name}_gather", bound.gather),
+                "scatter": self.sparse(f"{name}_scatter", bound.scatter),
                 "offset": self.doubles(f"{name}_offset", block.offset),
                 "function": f"{{{', '.join(names)}}}",
                 "constants": f"{{{', '.join(constants)}}}",
@@ -95,19 +103,22 @@ class Source:
         )
 
     def program(self, program: Program, staged: Staged) -> str:
-        blocks = [self._block(f"block_{k}", block) for k, block in enumerate(program.blocks, 1)]
-        stages = ",\n    ".join(listed(stage, "int") for stage in staged.stages)
-        indices = "jacobian_start jacobian_column hessian_row hessian_column stage_unknowns stage_rows"
+        held = staged.struct
+        blocks = [self._block(f"block_{k + 1}", block, staged.blocks[k]) for k, block in enumerate(program.blocks)]
+        stages = _at(held.stages, 8 * held.stage_count).reshape(-1, 8)  # the fields of PsStage
+        lengths = {
+            "jacobian_start": held.rows + 1,
+            "jacobian_column": held.jacobian_gains.rows,
+            "hessian_row": held.hessian_gains.rows,
+            "hessian_column": held.hessian_gains.rows,
+            "stage_unknowns": stages[:, :3].sum(),
+            "stage_rows": held.rows - 1,
+        }
+        rows = ",\n    ".join(listed(stage, "int") for stage in stages)
         return struct(
-            {
-                "unknowns": len(program.lower),
-                "rows": staged.linear.shape[0],
-                "cost_row": len(program.row_lower),
-                "block_count": len(blocks),
-                "blocks": self.define("PsBlock", "blocks", f"{{{', '.join(blocks)}}}"),
-                "stage_count": len(staged.stages),
-                "stages": self.define("PsStage", "stages", f"{{{stages}}}"),
-            }
-            | {name: self.sparse(name, getattr(staged, name)) for name in ("linear", "jacobian_gains", "hessian_gains")}
-            | {name: self.ints(name, getattr(staged, name)) for name in indices.split()}
+            {name: getattr(held, name) for name in ("unknowns", "rows", "cost_row", "block_count", "stage_count")}
+            | {"blocks": self.define("PsBlock", "blocks", f"{{{', '.join(blocks)}}}")}
+            | {"stages": self.define("PsStage", "stages", f"{{{rows}}}")}
+            | {name: self.sparse(name, getattr(held, name)) for name in ("linear", "jacobian_gains", "hessian_gains")}
+            | {name: self.ints(name, _at(getattr(held, name), count)) for name, count in lengths.items()}
         )

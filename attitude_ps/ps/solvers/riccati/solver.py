@@ -13,7 +13,7 @@ from attitude_ps.arrays import Array
 from attitude_ps.ps.solvers.interrupts import deferred_interrupt, out_of_turn
 from attitude_ps.ps.solvers.ipopt import Ipopt
 from attitude_ps.ps.solvers.riccati import bindings
-from attitude_ps.ps.solvers.riccati.stages import staged
+from attitude_ps.ps.solvers.riccati.stages import Staged, staged
 from attitude_ps.ps.transcription.program import Iterate, Program
 
 _FAILURES = (
@@ -29,7 +29,7 @@ _FAILURES = (
 class Riccati(Ipopt):
     """An interior-point solver that works segment by segment, in compiled code.
 
-    Ipopt takes over, with the same settings, where there is no compiler or the program has no stage structure, and
+    Ipopt takes over, with the same settings, where its library is missing or the program has no stage structure, and
     with `rescue` also where this solver fails. After `settle_after` iterations it stops improving the cost, and
     returns the first point that meets the constraints.
     """
@@ -40,9 +40,8 @@ class Riccati(Ipopt):
     def run(self, program: Program, z: Array, multipliers: Array | None, near: bool, seconds: float) -> Iterate:
         deadline, spent, runtime = time.monotonic() + seconds, 0, bindings.runtime()
         why = "the program has no stage structure" if runtime else "its compiled library cannot be had"
-        if runtime and (stages := staged(program)):
-            bound = bindings.Bound(program, stages)
-            found = self._solve(runtime, bound, program, z, multipliers, near, deadline)
+        if runtime and (stages := staged(program, runtime)):
+            found = self._solve(stages, program, z, multipliers, near, deadline)
             if not (found.failure and self.rescue) or time.monotonic() > deadline:
                 return found
             spent, why = found.iterations, f"{found.failure} after {found.iterations} iterations"
@@ -58,23 +57,16 @@ class Riccati(Ipopt):
         return bindings.Settings(self.tolerance, feasibility, barrier, push, straying, warm, *limits)
 
     def _solve(
-        self,
-        runtime: ctypes.CDLL,
-        bound: bindings.Bound,
-        program: Program,
-        z: Array,
-        multipliers: Array | None,
-        near: bool,
-        deadline: float,
+        self, stages: Staged, program: Program, z: Array, multipliers: Array | None, near: bool, deadline: float
     ) -> Iterate:
-        lower, upper = bound.staged.bounds(program)
-        z, duals = np.array(z, float), bound.staged.multipliers(program, z, multipliers)
-        struct, iterations = ctypes.byref(bound.struct), ctypes.c_int()
+        lower, upper = stages.bounds(program)
+        z, duals = np.array(z, float), stages.multipliers(program, z, multipliers)
+        struct, iterations = ctypes.byref(stages.struct), ctypes.c_int()
         with deferred_interrupt() as interrupted, out_of_turn():
             settings = self._settings(multipliers is not None, near)
             settings.stop = bindings.Stop(lambda: interrupted() or time.monotonic() > deadline)
             arrays = [array.ctypes.data for array in (lower, upper, z, duals)]
-            status = runtime.ps_solve(
-                struct, ctypes.byref(settings), *arrays, ctypes.byref(iterations), bound.workspace.ctypes.data
+            status = stages.runtime.ps_solve(
+                struct, ctypes.byref(settings), *arrays, ctypes.byref(iterations), stages.workspace.ctypes.data
             )
         return Iterate(z, duals[: len(program.row_lower)], iterations.value, _FAILURES[status])

@@ -1,34 +1,68 @@
-"""A program's unknowns, rows and derivatives, sorted into the stages that the C solver works through."""
+"""A program as the C solver holds it, with its unknowns, rows and derivatives sorted into stages."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import ctypes
+from ctypes import addressof, byref, c_void_p
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from attitude_ps.arrays import Array
-from attitude_ps.ps.transcription.program import Index, Program
+from attitude_ps.ps.solvers.riccati import bindings
+from attitude_ps.ps.statement.derivatives import Derivatives, Mapped
+from attitude_ps.ps.transcription.program import Block, Index, Program
 
-MAX_OPEN = 200  # unknowns that enter a stage or are free in it; beyond this a general sparse solver does better
-MAX_DETERMINED = 600
+
+def staged(program: Program, runtime: ctypes.CDLL) -> Staged | None:
+    """None if the program lacks the structure: its defects must determine its states, and no row span many stages."""
+    sizes = np.array([[len(part) for part in segment] for segment in program.segments]).reshape(-1, 3)
+    if not len(sizes) or np.any(sizes[:, 1] != sizes[:, 2]):
+        return None
+    controls, states, defects = map(np.concatenate, zip(*program.segments, strict=True))
+    if np.any(program.row_lower[defects] != program.row_upper[defects]):
+        return None
+    moving = program.lower != program.upper
+    found = Staged(program, np.sort(states[~moving[states]]), runtime)
+    moving[states] = True
+    return found if found.sort(moving, sizes[:, :2], controls, states, defects) else None
 
 
-@dataclass(frozen=True)
 class Staged:
-    """The arrays of `PsProgram`. A fixed state that a defect determines is held by an extra row, after the cost."""
+    """A `PsProgram`, with everything that its pointers refer to.
 
-    pinned: Index
-    linear: sparse.csr_array
-    jacobian_gains: sparse.csr_array
-    jacobian_start: Index
-    jacobian_column: Index
-    hessian_gains: sparse.csr_array
-    hessian_row: Index
-    hessian_column: Index
-    stages: Index  # one row for each, with the fields of PsStage
-    stage_unknowns: Index
-    stage_rows: Index
+    A fixed state that a defect determines is `pinned` by an extra row, after the cost.
+    """
+
+    def __init__(self, program: Program, pinned: Index, runtime: ctypes.CDLL) -> None:
+        self.pinned, self.runtime, self._kept = pinned, runtime, _Kept()
+        self.blocks = (bindings.CBlock * len(program.blocks))(*map(self._block, program.blocks))
+        self._patterns = (bindings.Pattern * len(program.blocks))(*(_pattern(b.derivatives) for b in program.blocks))
+        self.struct = bindings.CProgram(
+            unknowns=len(program.lower),
+            rows=program.linear.shape[0] + len(pinned),
+            cost_row=len(program.row_lower),
+            linear=self._kept.sparse(_with_unit_rows(program.linear, pinned)),
+            block_count=len(program.blocks),
+            blocks=addressof(self.blocks),
+            stage_count=len(program.segments),
+        )
+
+    def sort(self, *outline: Array) -> bool:
+        """Whether it could be sorted, by these arrays of `PsOutline`."""
+        given, sizes = _Kept(), (ctypes.c_size_t * 2)()
+        struct = bindings.Outline(addressof(self._patterns), *map(given.ints, outline))
+        self.runtime.ps_staging_sizes(byref(self.struct), byref(struct), sizes)
+        memory = self._kept.doubles(np.empty(sizes[0])), given.doubles(np.empty(sizes[1]))
+        return bool(self.runtime.ps_stage(byref(self.struct), byref(struct), *memory))
+
+    @cached_property
+    def workspace(self) -> Array:
+        spare = np.empty(self.runtime.ps_workspace_size(byref(self.struct)) + 8)
+        return spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - 8]  # aligned for vector loads
 
     def bounds(self, program: Program) -> tuple[Array, Array]:
         """Of the unknowns and then the rows."""
@@ -40,101 +74,73 @@ class Staged:
 
     def multipliers(self, program: Program, z: Array, known: Array | None) -> Array:
         """Of every row, from those of the program's own."""
-        duals = np.zeros(self.linear.shape[0])
+        duals = np.zeros(self.struct.rows)
         if known is not None:
             duals[: len(known)] = known
             if len(self.pinned):
                 duals[-len(self.pinned) :] = -program.gradient(z, np.r_[known, 1.0])[self.pinned]
         return duals
 
-
-def _extreme(which: np.ufunc, fill: int, size: int, places: Index, values: Index) -> Index:
-    result = np.full(size, fill)
-    which.at(result, places, values)
-    return result
-
-
-def _births(known: Index, rows: Index, columns: Index, height: int) -> Index:
-    """The stage in which each unknown first counts. Clock times and parameters take it from the rows they are in."""
-    births, last = known.copy(), known.max()
-    for _ in range(3):
-        row_stages = _extreme(np.maximum, -1, height, rows, births[columns])[rows]
-        placed = (births[columns] < 0) & (row_stages >= 0)
-        found = _extreme(np.minimum, last + 1, len(births), columns[placed], row_stages[placed])
-        births = np.where(found <= last, found, births)
-    return np.where(births < 0, last, births)
-
-
-def staged(program: Program) -> Staged | None:
-    """None if the program lacks the structure: its defects must determine its states, and no row span many stages."""
-    segments, (height, width) = program.segments, program.linear.shape
-    if not segments or any(len(states) != len(defects) for _, states, defects in segments):
-        return None
-    births, determined, defect_stages = np.full(width, -1), np.zeros(width, bool), np.full(height, -1)
-    for k, (controls, states, defects) in enumerate(segments):
-        births[controls], births[states], determined[states], defect_stages[defects] = k, k, True, k
-    is_defect = defect_stages[:-1] >= 0
-    if np.any(program.row_lower[is_defect] != program.row_upper[is_defect]):
-        return None
-    fixed = program.lower == program.upper
-    pinned, moving = np.flatnonzero(fixed & determined), ~fixed | determined
-
-    jacobian, hessian = program.jacobian, program.hessian
-    kept = np.flatnonzero(moving[jacobian.columns])
-    kept = kept[np.argsort(jacobian.rows[kept], kind="stable")]
-    rows = np.concatenate([jacobian.rows[kept], height + np.arange(len(pinned))])
-    columns = np.concatenate([jacobian.columns[kept], pinned])
-    constraining, total = rows != height - 1, height + len(pinned)
-    in_row, of_unknown = rows[constraining], columns[constraining]
-    births = _births(births, in_row, of_unknown, total)
-    row_stages = _extreme(np.maximum, 0, total, in_row, births[of_unknown])
-    if np.any(row_stages[: height - 1][is_defect] != defect_stages[:-1][is_defect]):
-        return None
-    curved = np.flatnonzero(moving[hessian.rows] & moving[hessian.columns])
-    curved_stages = np.maximum(births[hessian.rows[curved]], births[hessian.columns[curved]])
-    order = np.argsort(curved_stages, kind="stable")
-    curved, curved_stages = curved[order], curved_stages[order]
-    users = np.concatenate([of_unknown, hessian.rows[curved], hessian.columns[curved]])
-    deaths = _extreme(np.maximum, 0, width, users, np.concatenate([row_stages[in_row], curved_stages, curved_stages]))
-
-    count = len(segments)
-    row_stages[height - 1], row_stages[: height - 1][is_defect] = count, count
-    other_rows = _grouped(np.arange(total), row_stages, count)
-    free = _grouped(np.flatnonzero(moving & ~determined), births, count)
-    carried = np.flatnonzero(moving & (deaths > births))
-    lives = deaths[carried] - births[carried]
-    if lives.sum() > MAX_OPEN * count:
-        return None
-    visits = np.repeat(births[carried] + 1 - np.cumsum(lives) + lives, lives) + np.arange(lives.sum())
-    entering = [np.repeat(carried, lives)[visit] for visit in _grouped(np.arange(len(visits)), visits, count)]
-    unknowns = [part for k in range(count) for part in (entering[k], free[k], segments[k][1])]
-    listed = [part for k in range(count) for part in (segments[k][2], other_rows[k])]
-    sizes = np.reshape([len(part) for part in unknowns], (count, 3))
-    if sizes[:, :2].sum(axis=1).max() > MAX_OPEN or sizes[:, 2].max() > MAX_DETERMINED:
-        return None
-    row_counts = np.reshape([len(part) for part in listed], (count, 2)).sum(axis=1)
-    curved_counts = np.bincount(curved_stages, minlength=count)
-    firsts = [np.cumsum(counts) - counts for counts in (sizes.sum(axis=1), row_counts, curved_counts)]
-    gains = jacobian.gains[kept]
-    return Staged(
-        pinned,
-        _with_unit_rows(program.linear, pinned),
-        _with_unit_rows(gains, np.full(len(pinned), gains.shape[1] - 1)),
-        np.searchsorted(rows, np.arange(total + 1)),
-        columns,
-        hessian.gains[curved],
-        hessian.rows[curved],
-        hessian.columns[curved],
-        np.column_stack([sizes, firsts[0], firsts[1], row_counts, firsts[2], curved_counts]),
-        np.concatenate(unknowns),
-        np.concatenate(listed),
-    )
+    def _block(self, block: Block) -> Any:
+        derivatives, kept = block.derivatives, self._kept
+        tapes = {kind: derivatives.tape(kind) for kind in bindings.KINDS}
+        functions = [tape.runner.tape_nodes if tape else _interpreted(block, kind) for kind, tape in tapes.items()]
+        kept += [*functions, derivatives]
+        return bindings.CBlock(
+            block.count,
+            derivatives.outputs,
+            derivatives.jacobian_pattern.shape[1],
+            derivatives.hessian_pattern.shape[1],
+            kept.sparse(block.gather),
+            kept.sparse(block.scatter),
+            kept.doubles(block.offset),
+            tuple(ctypes.cast(function, c_void_p) for function in functions),
+            tuple(tape and tape.address for tape in tapes.values()),
+        )
 
 
-def _grouped(items: Index, stage_of: Index, count: int) -> list[Index]:
-    items = items[np.argsort(stage_of[items], kind="stable")]
-    edges = np.searchsorted(stage_of[items], np.arange(count + 1))
-    return [items[edges[k] : edges[k + 1]] for k in range(count)]
+class _Kept(list[object]):
+    """Gives the addresses of arrays, and keeps them alive."""
+
+    def _address(self, array: Array) -> int:
+        self.append(array)
+        return array.ctypes.data
+
+    def ints(self, array: Array) -> int:
+        return self._address(np.ascontiguousarray(array, np.intc))
+
+    def doubles(self, array: Array) -> int:
+        return self._address(np.ascontiguousarray(array, float))
+
+    def sparse(self, matrix: sparse.csr_array) -> Any:
+        pattern = self.ints(matrix.indptr), self.ints(matrix.indices)
+        return bindings.Sparse(matrix.shape[0], *pattern, self.doubles(matrix.data))
+
+
+_PATTERNS: WeakKeyDictionary[Derivatives, tuple[Any, _Kept]] = WeakKeyDictionary()
+
+
+def _pattern(derivatives: Derivatives) -> Any:
+    if derivatives not in _PATTERNS:
+        (outputs, inputs), kept = derivatives.jacobian_pattern, _Kept()
+        order = np.argsort(outputs, kind="stable")
+        starts = np.searchsorted(outputs[order], np.arange(derivatives.outputs + 1))
+        arrays = starts, order, inputs[order], *derivatives.hessian_pattern
+        _PATTERNS[derivatives] = bindings.Pattern(*map(kept.ints, arrays)), kept
+    return _PATTERNS[derivatives][0]
+
+
+def _interpreted(block: Block, kind: str) -> Any:
+    """For a function that only CasADi can evaluate."""
+    mapped = Mapped(getattr(block.derivatives, kind), block.count)
+
+    def evaluate(inputs: int, weights: int, _constants: int, outputs: int, _count: int) -> None:
+        for stored, address in zip(mapped.inputs, (inputs, weights), strict=False):
+            ctypes.memmove(stored.ctypes.data, address, stored.nbytes)
+        mapped.evaluate()
+        ctypes.memmove(outputs, mapped.output.ctypes.data, mapped.output.nbytes)
+
+    return bindings.NodeFunction(evaluate)
 
 
 def _with_unit_rows(matrix: sparse.csr_array, columns: Index) -> sparse.csr_array:
