@@ -1,12 +1,22 @@
 """Type names, and the indexing of arrays, that every layer shares."""
 
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Array: TypeAlias = NDArray[Any]  # of floats
 Expression: TypeAlias = Any  # a CasADi expression, or plain numbers in its place
+
+
+def frame(*content: Any, **layout: Any) -> "pd.DataFrame":
+    """pandas takes longer to load than a small plan takes, so it waits until a table is asked for."""
+    import pandas as pd
+
+    return pd.DataFrame(*content, **layout)
 
 
 def runs(flags: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

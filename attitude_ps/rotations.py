@@ -5,6 +5,8 @@ These functions are for CasADi expressions. Numbers use SciPy's `Rotation`, whic
 
 import math
 import warnings
+from collections.abc import Callable
+from functools import cache
 
 import casadi as ca
 import numpy as np
@@ -30,8 +32,28 @@ def across(direction: Array) -> Array:
     return np.array([first, unit(np.cross(direction, first))])
 
 
+def unflipped(xyzw: Array) -> Array:
+    """A planned path with no change of sign. numpy-quaternion would take longer to load than a small plan takes."""
+    flips = np.cumsum(np.sum(xyzw[1:] * xyzw[:-1], axis=1) < 0) % 2
+    return xyzw * np.append(1, 1 - 2 * flips)[:, None]
+
+
+def _traced(*sizes: int) -> Callable[[Callable[..., Expression]], Callable[..., Expression]]:
+    """A formula as one CasADi function of vectors, since each call from Python to CasADi is slow."""
+
+    def decorate(formula: Callable[..., Expression]) -> Callable[..., Expression]:
+        @cache
+        def function() -> ca.Function:
+            inputs = [ca.SX.sym("x", size) for size in sizes]
+            return ca.Function(formula.__name__, inputs, [formula(*inputs)])
+
+        return lambda *given: function()(*(one if isinstance(one, ca.SX) else ca.SX(one) for one in given))
+
+    return decorate
+
+
+@_traced(4, 4)
 def product(p: Expression, q: Expression) -> Expression:
-    p, q = ca.SX(p), ca.SX(q)
     return ca.vertcat(p[3] * q[:3] + q[3] * p[:3] + ca.cross(p[:3], q[:3]), p[3] * q[3] - ca.dot(p[:3], q[:3]))
 
 
@@ -40,8 +62,8 @@ def conjugate(q: Expression) -> Expression:
     return ca.vertcat(-q[:3], q[3])
 
 
+@_traced(4, 3)
 def to_body(q: Expression, vector: Expression) -> Expression:
-    q, vector = ca.SX(q), ca.SX(vector)
     twist = 2 * ca.cross(vector, q[:3])
     return vector + q[3] * twist + ca.cross(twist, q[:3])
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import cache
 from numbers import Real
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -106,7 +107,7 @@ def each(value: ArrayLike, count: int, *place: str) -> Array:
     values = np.asarray(value, float)
     if values.ndim and len(values) != count:
         raise ScenarioError(f"there are {len(values)} numbers where {count} are needed. Give one, or {count}.", *place)
-    return np.broadcast_to(values, count).copy()
+    return np.full(count, values)
 
 
 def _per_axis(value: Any) -> Any:
@@ -135,7 +136,21 @@ def as_numbers(key: str, value: Any) -> Any:
 class Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, serialize_by_alias=True)
 
+    def __copy__(self) -> Self:
+        """Without its cached properties, since `model_copy` goes on to change its fields."""
+        twin = super().__copy__()
+        for name in vars(twin).keys() - type(self).model_fields.keys():
+            del vars(twin)[name]
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return BaseModel.__deepcopy__(self.__copy__(), memo)
+
+    def __getstate__(self) -> dict[Any, Any]:
+        return BaseModel.__getstate__(self.__copy__())
+
     @classmethod
+    @cache
     def spellings(cls) -> dict[str, tuple[str, float]]:
         """Every accepted key, with the key that it stands for and the factor between them."""
         known = {field.alias or key: (field.alias or key, 1.0) for key, field in cls.model_fields.items()}

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-import pandas as pd
 
-from attitude_ps.arrays import Array
+from attitude_ps.arrays import Array, frame
 from attitude_ps.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Between = Literal["line", "hold"]
 
@@ -34,8 +36,12 @@ class CommandTable:
     def duration_s(self) -> float:
         return float(self.times_s[-1])
 
+    @property
+    def by_column(self) -> dict[str, Array]:
+        return {"time_s": self.times_s} | dict(zip(self.columns, self.values.T, strict=True))
+
     def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(np.c_[self.times_s, self.values], columns=["time_s", *self.columns])
+        return frame(self.by_column, dtype=float)
 
     def within(self, rows: Array, parts: Array) -> Array:
         """The command these parts of the way from each of these rows to the next."""

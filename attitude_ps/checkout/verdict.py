@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import casadi as ca
 import numpy as np
-import pandas as pd
 
-from attitude_ps.arrays import Array, subdivided
+from attitude_ps.arrays import Array, frame, subdivided
 from attitude_ps.attitudes import HasTrajectory
 from attitude_ps.checkout import band
 from attitude_ps.checkout.commands import CommandTable
@@ -30,6 +29,9 @@ from attitude_ps.scenario.scenario import Scenario
 from attitude_ps.schema import ScenarioError
 from attitude_ps.spacecraft.limits import Limit
 from attitude_ps.spacecraft.vehicle import Vehicle
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TRAJECTORY_ROWS = 1000
 SKY_STEP_RAD = 0.25 * DEG  # the most that a cone may move between samples
@@ -134,15 +136,22 @@ class Checkout(Displayed, HasTrajectory):
     @cached_property
     def trajectory(self) -> pd.DataFrame:
         """The prediction, at every row of the table and evenly in between."""
+        return frame(self._prediction)
+
+    @cached_property
+    def _prediction(self) -> dict[str, Array]:
         rows = np.unique(self.flight.table.times_s)
         even = np.linspace(0, self.duration_s, TRAJECTORY_ROWS + 1)
         after = np.searchsorted(rows, even).clip(1, len(rows) - 1)
         apart = np.minimum(np.abs(even - rows[after - 1]), np.abs(rows[after] - even)) > even[1] / 4
         times_s = np.union1d(rows, even[apart])
-        return self.at(enough_times(lambda some_s: self.flight.at(some_s)[0], times_s, self.ends[0].tolerance))
+        return self._columns_at(enough_times(lambda some_s: self.flight.at(some_s)[0], times_s, self.ends[0].tolerance))
 
     def at(self, times_s: Array) -> pd.DataFrame:
         """The columns of the trajectory at any times within the maneuver."""
+        return frame(self._columns_at(times_s))
+
+    def _columns_at(self, times_s: Array) -> dict[str, Array]:
         times_s = np.atleast_1d(np.asarray(times_s, float))
         model, (states, commands) = self.flight.model, self.flight.at(times_s)
         shown = np.c_[times_s, states[:, :4], states[:, 4:7] / DEG, states[:, 7:]]
@@ -153,7 +162,7 @@ class Checkout(Displayed, HasTrajectory):
         integrals, skipped = self.flight.table.integrals(times_s), model.vehicle.commands_attitude
         for part, (_, span) in zip(model.vehicle.actuators[skipped:], model.vehicle.bounded_groups, strict=True):
             columns |= part.command_outputs(integrals[:, span])
-        return pd.DataFrame(columns)
+        return columns
 
 
 class Checker:

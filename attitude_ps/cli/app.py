@@ -1,5 +1,7 @@
 """The `attitude-ps` command. The package's public names load on first use, so that help is instant."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -100,6 +102,8 @@ def _options(
 def main() -> None:
     # Arrow's own allocator reserves a gigabyte of address space, which counts against a cap on memory.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    gc.set_threshold(100_000)  # at the usual 700, sweeping what the imports make is a tenth of a small plan's process
+    atexit.register(gc.freeze)  # and so is sweeping it again on the way out
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # redirected text is UTF-8, whatever the code page
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")

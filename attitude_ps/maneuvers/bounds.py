@@ -187,7 +187,8 @@ def _momentum_change_nms(scenario: Scenario) -> float:
 
 def overload(scenario: Scenario) -> tuple[float, float] | None:
     """If the actuator cannot hold what the end leaves to it: that momentum, and the least share of its capacity."""
-    if scenario.end.track or scenario.end.free or (envelope := (vehicle := _Vehicle(scenario)).envelope) is None:
+    known = scenario.vehicle.lead.stores and not (scenario.end.track or scenario.end.free)
+    if not known or (envelope := (vehicle := _Vehicle(scenario)).envelope) is None:
         return None
     attitudes, spare_rad = _end_attitudes(scenario)
     total = scenario.start.attitude().apply(vehicle.total_nms)

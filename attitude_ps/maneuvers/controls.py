@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Literal
 
 import casadi as ca
@@ -10,8 +11,7 @@ import numpy as np
 
 from attitude_ps import ps
 from attitude_ps.arrays import Array, Expression
-from attitude_ps.attitudes import continuous
-from attitude_ps.rotations import quaternion_rate
+from attitude_ps.rotations import quaternion_rate, unflipped
 from attitude_ps.scenario.scenario import Scenario
 from attitude_ps.spacecraft.part import Commands
 
@@ -25,9 +25,9 @@ class Controls:
     attitude is a state that turns at a steady rate on each segment, along the table's arcs.
     """
 
-    def __init__(self, scenario: Scenario, phase: ps.Phase, hold: Hold, effort: float, headroom: float) -> None:
+    def __init__(self, scenario: Scenario, phase: ps.Phase, effort: float, headroom: float) -> None:
         """`effort` is the likely share of their bounds that the commands use. `headroom` widens the bounds."""
-        self.scenario, self.vehicle, self.phase, self.hold = scenario, scenario.vehicle, phase, hold
+        self.scenario, self.vehicle, self.phase = scenario, scenario.vehicle, phase
         stepping = (
             not all(len(part.response().a) for part in self.vehicle.actuators)
             if self.vehicle.hub.limits_jerk
@@ -61,7 +61,7 @@ class Controls:
         name, size, place = group.channels[k].name, self.effort * group.sizes[k], k - len(group.channels)
         lower, upper = self.floors[place], self.bounds[place]
         if not self.ramped:
-            command = self._control(name, (lower, upper), self.hold, size)
+            command = self._control(name, (lower, upper), "linear", size)
         else:
             rest, most = None if group.max_slopes is None else 0.0, group.steepest[k]
             command = self.phase.state(name, initial=rest, final=rest, lower=lower, upper=upper, scale=size)
@@ -85,14 +85,14 @@ class Controls:
         self.floors += [-math.inf] * 4
         return parts
 
-    @property
+    @cached_property
     def shares(self) -> Expression:
         """The controls over their sizes."""
         return ca.vertcat(*self.symbols) / ca.DM(self.sizes)
 
     def guess(self, commands: Array) -> dict[str, Array]:
         if self.vehicle.commands_attitude:
-            commands = np.c_[continuous(commands[:, :4]), commands[:, 4:]]
+            commands = np.c_[unflipped(commands[:, :4]), commands[:, 4:]]
         return dict(zip(self.vehicle.columns, commands.T, strict=True))
 
     def rows(self, solution: ps.Solution, period_s: float | None) -> tuple[Array, Array]:

@@ -44,7 +44,7 @@ def too_short(scenario: Scenario) -> bounds.Bound | None:
 def least_violation(scenario: Scenario, budget: Budget) -> tuple[Candidate | None, int]:
     """The maneuver that needs the limits to give way least, and how many starts bear out its figures."""
     slew = Slew(scenario, Variant(elastic=True, conserving=True))
-    coarse, rng, found = simplified(slew, "constant"), np.random.default_rng(scenario.solver.seed), list[Candidate]()
+    coarse, rng, found = simplified(slew).in_steps, np.random.default_rng(scenario.solver.seed), list[Candidate]()
     for first in (0, STARTS):
         found += search(coarse, routes(scenario, STARTS, rng), budget, "looking for the limit in the way", 1.6, first)
         found.sort(key=lambda candidate: candidate.cost)
@@ -52,7 +52,7 @@ def least_violation(scenario: Scenario, budget: Budget) -> tuple[Candidate | Non
             break
     if not found:
         return None, 0
-    placed = place_switches(simplified(slew, "linear"), found[0], budget)
+    placed = place_switches(simplified(slew), found[0], budget)
     placed = placed and resolved(placed, budget)
     whole = placed and add_lags(slew, placed, budget)
     nearest = refine(whole, budget, rounds=1) if whole else placed or found[0]

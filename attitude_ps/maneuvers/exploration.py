@@ -22,7 +22,8 @@ AGREE = 0.003  # optima that differ by less have reached the same result
 class Exploration:
     def __init__(self, slew: Slew, budget: Budget) -> None:
         self.slew, self.budget, self.scenario = slew, budget, slew.scenario
-        self.coarse, self.simple = simplified(slew, "constant"), simplified(slew, "linear")
+        self.simple = simplified(slew)
+        self.coarse = self.simple.in_steps
         self.rng = np.random.default_rng(self.scenario.solver.seed)
         self.starts = 0
         self._rough: list[Candidate] = []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy  # its integrate is slow to load, and loads on first use
 
 from attitude_ps.checkout.commands import CommandTable
 from attitude_ps.checkout.verdict import Checkout
@@ -88,7 +88,7 @@ def _table(scenario: Scenario, legs: list[Leg]) -> CommandTable | None:
     rows_s = step_s * np.arange(count + 1)
     ends_s = rows_s + (0.0 if swing_s else step_s if period_s else step_s / 2)
     begins_s = ends_s - max(swing_s, step_s)
-    impulses = cumulative_trapezoid(commands, times_s, axis=0, initial=0).T
+    impulses = scipy.integrate.cumulative_trapezoid(commands, times_s, axis=0, initial=0).T
     values = np.transpose([np.interp(ends_s, times_s, each) - np.interp(begins_s, times_s, each) for each in impulses])
     values /= max(swing_s, step_s)
     if period_s or swing_s:

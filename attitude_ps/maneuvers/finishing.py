@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from attitude_ps.maneuvers import shooting
 from attitude_ps.maneuvers.budget import Accuracy, Budget, log
 from attitude_ps.maneuvers.drafts import nutation_rad_s
 from attitude_ps.maneuvers.firing import Pulses, firing_patterns
-from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.maneuvers.refinement import control_ends, used_knots
 from attitude_ps.maneuvers.search import Candidate
 from attitude_ps.scenario.settings import MAX_COMMAND_ROWS
@@ -115,7 +113,7 @@ class Finisher:
         """Solve with constant commands between knots that lie on the periods, in as few periods as will do."""
         assert self.period_s is not None
         if too_long is None:
-            self.slew = Slew(self.scenario, replace(self.slew.variant, hold="constant"))
+            self.slew = self.slew.in_steps
             # Held commands cannot avoid steps, so jumps are priced only by the harm that they do to the rate.
             pace = self.slew.pace
             self.strictness = min(1.0, HELD_STRICTNESS * (pace.lag_s / (pace.ramp_share * pace.duration_s)) ** 2)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from attitude_ps.arrays import Array
-from attitude_ps.attitudes import continuous
-from attitude_ps.rotations import across, unit
+from attitude_ps.rotations import across, unflipped, unit
 from attitude_ps.scenario.model import Model
 from attitude_ps.scenario.scenario import Scenario
 from attitude_ps.spacecraft.actuator import Sketch
@@ -37,8 +37,10 @@ class Route:
         bends = np.sin(np.pi * np.outer(progress, np.arange(1, len(self.detours_rad) + 1))) @ self.detours_rad
         return Rotation.from_rotvec(np.outer(progress, self.turn_rad)) * Rotation.from_rotvec(bends)
 
-    @property
+    @cached_property
     def length_rad(self) -> float:
+        if not self.detours_rad.any():
+            return float(np.linalg.norm(self.turn_rad))
         path = self.at(np.linspace(0, 1, 17))
         return float((path[:-1].inv() * path[1:]).magnitude().sum())
 
@@ -149,7 +151,7 @@ def routes(scenario: Scenario, count: int, rng: np.random.Generator) -> list[Rou
 def _ways_past(scenario: Scenario, paths: Array) -> Array:
     """For each path of quaternions, its way round and how often it winds about each fixed cone, beside the first."""
     flat = Rotation.from_quat(paths.reshape(-1, 4))
-    last = np.array([continuous(path)[-1] for path in paths])
+    last = np.array([unflipped(path)[-1] for path in paths])
     ways = [np.sign(last @ last[0])]
     for cone in (cone for cone in scenario.keep_out if not cone.body):
         x, y = across(unit(cone.direction)) @ flat.apply(unit(cone.boresight)).T

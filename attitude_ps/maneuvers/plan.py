@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
+from attitude_ps.arrays import frame
 from attitude_ps.attitudes import HasTrajectory
 from attitude_ps.checkout.verdict import Checkout
 from attitude_ps.display import Displayed
@@ -21,6 +20,9 @@ from attitude_ps.maneuvers.optimum import Optimum
 from attitude_ps.maneuvers.upload_form import Upload
 from attitude_ps.scenario.scenario import Scenario
 from attitude_ps.summaries import aligned, versions
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 1
 
@@ -72,7 +74,7 @@ class Plan(Displayed, HasTrajectory):
 
     @property
     def limits(self) -> pd.DataFrame:
-        return pd.DataFrame([asdict(use) for use in self.checkout.limits]).set_index("name")
+        return frame([asdict(use) for use in self.checkout.limits]).set_index("name")
 
     @cached_property
     def baselines(self) -> list[Baseline]:
@@ -166,7 +168,7 @@ class Plan(Displayed, HasTrajectory):
 
     def __repr__(self) -> str:
         scenario, value, unit = self.scenario, objective_value(self.checkout), objective_unit(self.scenario)
-        rows = [("duration", f"{self.duration_s:.6g} s, in {len(self.commands)} rows of commands")]
+        rows = [("duration", f"{self.duration_s:.6g} s, in {len(self.checkout.flight.table.times_s)} rows of commands")]
         if scenario.maneuver.objective != "time":
             rows.append((scenario.maneuver.objective.replace("_", " "), f"{value:.5g} {unit}"))
         for label, slew in (("eigenaxis slew", self.eigenaxis), ("heritage slew", self.heritage)):

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
 
 from attitude_ps import ps, rotations
 from attitude_ps.arrays import Array, Expression
-from attitude_ps.attitudes import continuous
-from attitude_ps.maneuvers.controls import Controls, Hold
+from attitude_ps.maneuvers.controls import Controls
 from attitude_ps.maneuvers.guesses import Route, Timing, axis_of, short_turn, sketch, timing
 from attitude_ps.maneuvers.input_shaper import shaper_for
 from attitude_ps.maneuvers.recovery import recovering
 from attitude_ps.maneuvers.swivels import Swivels
 from attitude_ps.maneuvers.vibration import Vibration
+from attitude_ps.ps.statement.functions import Functions
 from attitude_ps.scenario.arrival import end_conditions
 from attitude_ps.scenario.conservation import held_nms, unloading_s
 from attitude_ps.scenario.consistency import limits_reached_at_the_ends
@@ -50,7 +51,6 @@ LEEWAY = 0.3  # of the tolerance, on a limit that an end lies on
 class Variant:
     """Departures from the plain problem."""
 
-    hold: Hold = "linear"
     along_rad: Array | None = None  # keeps to the eigenaxis of this turn
     corridor: float = CORRIDOR
     elastic: bool = False  # lets every limit give way, as little as possible
@@ -95,6 +95,7 @@ class Slew:
         self.bounded: list[tuple[Limit, ps.Constraint]] = []
         self.leeways: dict[str, float] = {}  # by name, the share by which the start makes a limit give way
         self.recovery_s: Expression = None  # by when the start is back within every limit
+        self._corridor: ps.Constraint | None = None
         self._declare()
         self.vibration = Vibration(self.problem, self.phase, self.equations, self.pace.duration_s)
         limits = self.equations.limits() + (self.equations.command_limits() if variant.elastic else [])
@@ -113,6 +114,18 @@ class Slew:
             self.problem.constraint(self.phase.duration - self.least_duration, lower=0.0, scale=self.pace.duration_s)
         self._set_cost()
 
+    @cached_property
+    def in_steps(self) -> Slew:
+        """The same problem, with each command constant on each segment."""
+        Functions.of(self.problem)  # so that the two share them
+        changes: dict[object, object] = {one: replace(one, hold="constant") for one in self.phase._controls if one.hold}
+        if path := self._corridor:
+            width = np.full(len(path.upper), WIDE_CORRIDOR)
+            changes[path] = replace(path, lower=-width, upper=width, scale=30 * WIDE_CORRIDOR)
+        twin = copy.copy(self)
+        twin.problem = self.problem._with(changes)
+        return twin
+
     def timing(self, route: Route) -> Timing:
         pace = timing(self.scenario, self.vehicle, route)
         if self.unloading_s <= pace.duration_s:
@@ -121,9 +134,11 @@ class Slew:
         angle_rad = max(pace.angle_rad, min(pace.rate_rad_s * self.unloading_s / 2, SPARE_TURN_RAD))
         return replace(pace, duration_s=self.unloading_s, ramp_share=0.5, angle_rad=angle_rad)
 
-    def sketched(self, route: Route, rng: np.random.Generator | None = None) -> tuple[Sketch, Array, Array]:
+    def sketched(
+        self, route: Route, pace: Timing, rng: np.random.Generator | None = None
+    ) -> tuple[Sketch, Array, Array]:
         """A path along the route, with states and commands that roughly fly it."""
-        path = sketch(self.scenario, route, self.timing(route))
+        path = sketch(self.scenario, route, pace)
         return path, *self.vehicle.follow(path, self.first, self.last, rng)
 
     def _declare(self) -> None:
@@ -142,9 +157,7 @@ class Slew:
             phase.state(channel.name, initial=None if math.isnan(first) else first, scale=channel.size)
             for channel, first in zip(vehicle.channels, self.first, strict=True)
         ]
-        self.controls = Controls(
-            scenario, phase, self.variant.hold, self._effort(), ELASTIC_HEADROOM if self.variant.elastic else 1.0
-        )
+        self.controls = Controls(scenario, phase, self._effort(), ELASTIC_HEADROOM if self.variant.elastic else 1.0)
         self.controls.declare(self.problem, pace.rate_rad_s, min(3 * pace.lag_s or math.inf, pace.duration_s / 10))
         turn, rate, states = (ca.vertcat(ca.SX(0, 1), *group) for group in (self.turn, self.rate, self.states))
         if self.swivels:
@@ -165,7 +178,9 @@ class Slew:
         if vehicle.commands_attitude or self.scenario.maneuver.objective == "propellant":
             return 1.0
         if self.scenario.maneuver.duration_s and vehicle.turns_about_any_axis:
-            return float(np.clip(np.max(np.abs(self.sketched(self.route)[2]) / np.where(sizes, sizes, 1)), 1e-6, 1))
+            return float(
+                np.clip(np.max(np.abs(self.sketched(self.route, self.pace)[2]) / np.where(sizes, sizes, 1)), 1e-6, 1)
+            )
         taken = rotations.unit(vehicle.hub.inertia @ axis_of(self.scenario, self.route.turn_rad))
         return vehicle.reach(taken).torque_nm / max(reach.torque_nm for reach in vehicle.reaches(taken))
 
@@ -237,8 +252,8 @@ class Slew:
 
     def _keep_to(self, axis: Array) -> None:
         stray = ca.DM(rotations.across(axis)) @ self.equations.mean_motion.rate_rad_s / self.pace.rate_rad_s
-        width = WIDE_CORRIDOR if self.variant.hold == "constant" else self.variant.corridor
-        self.phase.path(stray, lower=-width, upper=width, scale=30 * width, between_nodes=True)
+        width = self.variant.corridor
+        self._corridor = self.phase.path(stray, lower=-width, upper=width, scale=30 * width, between_nodes=True)
 
     def residuals_of(self, equations: Equations) -> Expression:
         """The end conditions, in the units of the aims."""
@@ -292,10 +307,8 @@ class Slew:
         if scenario.maneuver.energy_measure == "effort":
             size = seconds * (np.max(self.vehicle.command_sizes) * self.controls.effort) ** 2
             return self.phase.integral(ca.sumsqr(self.motion.commands)), size
-        model, (path, states, commands) = (
-            Model(scenario, self.vehicle),
-            self.sketched(Route.direct(short_turn(scenario))),
-        )
+        model, direct = Model(scenario, self.vehicle), Route.direct(short_turn(scenario))
+        path, states, commands = self.sketched(direct, self.timing(direct))
         states = np.c_[path.attitudes.as_quat(), path.rates_rad_s, states]
         watts = max(np.abs(model.evaluate(model.equations.power_w(), path.times_s, states, commands)).max(), 1e-12)
         covers = self._magnitudes(self.equations.power_w() / watts, "power share")
@@ -321,7 +334,7 @@ class Slew:
         return ps.Mesh(knots, degrees, free=free, stretch=STRETCH).pricing_jumps(weights)
 
     def guess(self, path: Sketch, states: Array, commands: Array) -> ps.Guess:
-        turns = continuous((self.scenario.start.attitude().inv() * path.attitudes).as_quat())
+        turns = rotations.unflipped((self.scenario.start.attitude().inv() * path.attitudes).as_quat())
         body = np.c_[turns * np.sign(turns[0, 3]), path.rates_rad_s, states]
         values = {
             str(symbol): column for symbol, column in zip(self.turn + self.rate + self.states, body.T, strict=True)

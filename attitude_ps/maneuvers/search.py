@@ -9,7 +9,6 @@ import numpy as np
 
 from attitude_ps import ps
 from attitude_ps.maneuvers.budget import Budget
-from attitude_ps.maneuvers.controls import Hold
 from attitude_ps.maneuvers.guesses import Route, Timing
 from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.ps.solvers.threads import in_parallel
@@ -41,13 +40,11 @@ class Candidate:
         return len(self.solution.knots()) > MANY_KNOTS
 
 
-def simplified(slew: Slew, hold: Hold) -> Slew:
+def simplified(slew: Slew) -> Slew:
     """The same problem for the simplified actuator, unless the lags that it leaves out are what shapes the slew."""
     lagging = slew.vehicle.simplified().channels != slew.vehicle.channels
-    variant = replace(
-        slew.variant, hold=hold, simplified=lagging and slew.pace.duration_s >= SHORT_IN_LAGS * slew.pace.lag_s
-    )
-    return slew if (variant.hold, variant.simplified) == (slew.variant.hold, False) else Slew(slew.scenario, variant)
+    long = slew.pace.duration_s >= SHORT_IN_LAGS * slew.pace.lag_s
+    return Slew(slew.scenario, replace(slew.variant, simplified=True)) if lagging and long else slew
 
 
 def first_mesh(scenario: Scenario, pace: Timing, segments: int) -> ps.Mesh:
@@ -81,8 +78,9 @@ def search(
     def start(number: int) -> ps.Solution | None:
         budget.say(f"{label}: start {number + 1} of {len(routes)}")
         rng = np.random.default_rng([scenario.solver.seed, first + number]) if first + number else None
-        guess = slew.guess(*slew.sketched(routes[number], rng))
-        return budget.solve(slew, guess, first_mesh(scenario, slew.timing(routes[number]), segments), "rough")
+        pace = slew.timing(routes[number])
+        guess = slew.guess(*slew.sketched(routes[number], pace, rng))
+        return budget.solve(slew, guess, first_mesh(scenario, pace, segments), "rough")
 
     solutions = in_parallel(start, range(len(routes)))
     return distinct([Candidate(slew, found, frozenset([k])) for k, found in enumerate(solutions, first) if found])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -117,7 +117,7 @@ class Description(Table):
         """ISO text in UTC, from a TOML date or from text."""
         return None if epoch is None else utc(epoch).isoformat() + "Z"
 
-    @property
+    @cached_property
     def vehicle(self) -> Vehicle:
         """With the modes whose vibration is bounded."""
         rigid = self._rigid

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import ClassVar
 
 import casadi as ca
@@ -177,7 +178,7 @@ def working_units(count: int, failed: tuple[int, ...]) -> Array:
     """A mask of the units that work, from the numbers of those that do not."""
     if any(not 1 <= number <= count for number in failed):
         raise ScenarioError(f"the units are numbered from 1 to {count}. Use those numbers.", "failed")
-    return ~np.isin(np.arange(1, count + 1), failed)
+    return np.array([number not in failed for number in range(1, count + 1)])
 
 
 def counted(units: str, working: Array) -> str:
@@ -185,10 +186,15 @@ def counted(units: str, working: Array) -> str:
     return f"{len(working)} {units}" + f" (failed: {failed})" * bool(failed)
 
 
+@lru_cache(maxsize=16)
+def _sharing(axes: bytes) -> Array:
+    return np.linalg.pinv(np.frombuffer(axes).reshape(3, -1), 1e-3)
+
+
 def reach_of(axes: Array, direction: Array, *capacities: Array) -> tuple[list[float], float]:
     """For units along these columns that share by the pseudoinverse: what each set of capacities comes to along a
     direction, and how far the body must swing. A turn about an axis that has been lost is made by way of the others."""
-    sharing = np.linalg.pinv(axes, 1e-3)
+    sharing = _sharing(axes.tobytes())
     lost = float(np.linalg.norm(direction - axes @ sharing @ direction))
     shares = np.abs(sharing @ direction) + lost * np.linalg.norm(sharing, axis=1)
     return [float(1 / np.max(shares / most)) for most in capacities], 2.0 * lost * (lost > 1e-6)

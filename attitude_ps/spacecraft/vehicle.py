@@ -100,13 +100,13 @@ class Vehicle:
     def modes(self) -> list[tuple[Mode, slice]]:
         return [(part, at) for part, at in zip(self.parts, self.state_spans, strict=True) if isinstance(part, Mode)]
 
-    @property
+    @cached_property
     def torque_axes(self) -> Array:
         """Orthonormal rows that span the torques which its actuators can give."""
         _, sizes, axes = np.linalg.svd(np.hstack([part.torque_axes for part in self.actuators]).T)
         return axes[: np.count_nonzero(sizes > 1e-3)]
 
-    @property
+    @cached_property
     def turns_about_any_axis(self) -> bool:
         """Whether it has torque about every axis at every instant."""
         steady = tuple(part for part in self.actuators if not part.signals)
@@ -146,6 +146,10 @@ class Vehicle:
 
     def simplified(self) -> Vehicle:
         """Without its modes, and without the lags of its actuators unless they are what keeps the jerk finite."""
+        return self._simplified
+
+    @cached_property
+    def _simplified(self) -> Vehicle:
         simple = self.actuators if self.hub.limits_jerk else tuple(part.simplified() for part in self.actuators)
         return replace(self.rigid(), actuators=simple)
 

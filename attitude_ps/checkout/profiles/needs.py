@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import casadi as ca
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy  # its integrate is slow to load, and loads on first use
 from scipy.linalg import null_space
 from scipy.spatial.transform import Rotation
 
@@ -75,7 +75,7 @@ class _OfWheels(Needs):
         outside = sum((part.torque_nm(view) for part, view in model.equations.views[1:]), ca.SX(3, 1))
         torques = attitudes.apply(model.evaluate(outside, times_s, states, np.zeros((len(body), wheels.count))))
         stored = model.stored_nms(start[4:7], start[7:])[0]
-        total = attitudes[0].apply(inertia @ start[4:7] + stored) + cumulative_trapezoid(
+        total = attitudes[0].apply(inertia @ start[4:7] + stored) + scipy.integrate.cumulative_trapezoid(
             torques, times_s, axis=0, initial=0
         )
         taken = attitudes.apply(total, inverse=True) - body[:, 4:7] @ inertia - stored

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import casadi as ca
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy  # its integrate is slow to load, and loads on first use
 
 from attitude_ps import ps
 from attitude_ps.arrays import Array
@@ -32,7 +32,7 @@ class Sharer:
 
     def flown(self, shares: Array) -> tuple[Array, Array]:
         """States and commands with these null torques."""
-        impulses_s = cumulative_trapezoid(shares, self.times_s, axis=0, initial=0)
+        impulses_s = scipy.integrate.cumulative_trapezoid(shares, self.times_s, axis=0, initial=0)
         states = self.plain + impulses_s @ self.needs.per_null_impulse
         return states, self.needs.commands(self.times_s, states, self.accelerations, shares)
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import csv
+import io
 import itertools
 import json
 import math
@@ -17,6 +19,7 @@ from attitude_ps.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from attitude_ps.arrays import Array
     from attitude_ps.checkout.verdict import Checkout
     from attitude_ps.maneuvers.plan import Plan
     from attitude_ps.scenario.scenario import Scenario
@@ -46,9 +49,9 @@ def as_text_cell(text: str) -> str:
 
 def plan_texts(plan: Plan) -> dict[str, str]:
     """The name and content of each file. Commands keep every digit, so the table on disk is the one verified."""
-    texts = _flight_texts(plan, plan.summary) | {COMMANDS: commands_text(plan.checkout)}
+    texts = _flight_texts(plan.scenario, plan.checkout, plan.summary) | {COMMANDS: commands_text(plan.checkout)}
     if plan.eigenaxis:
-        texts[EIGENAXIS] = "".join(trajectory_lines(plan.eigenaxis.checkout.trajectory))
+        texts[EIGENAXIS] = "".join(trajectory_lines(plan.eigenaxis.checkout._prediction))
     if plan.baselines:
         texts[BASELINE] = "".join(trajectory_lines(plan.baselines[0].trajectory))
     if plan.upload and plan.upload.polynomials:
@@ -71,28 +74,31 @@ def ephemeris_lines(dated: Scenario, trajectory: pd.DataFrame, tolerance_arcsec:
 
 def check_texts(checkout: Checkout) -> dict[str, str]:
     """A check writes no commands, so that a table that failed never looks like a plan."""
-    return _flight_texts(checkout, check_summary(checkout))
+    return _flight_texts(checkout.scenario, checkout, check_summary(checkout))
 
 
-def _flight_texts(flown: Plan | Checkout, summary: Mapping[str, Any]) -> dict[str, str]:
+def _flight_texts(scenario: Scenario, flown: Checkout, summary: Mapping[str, Any]) -> dict[str, str]:
     from attitude_ps.formats.inputs.scenario_file import scenario_text
 
     return {
-        SCENARIO: scenario_text(flown.scenario),
-        TRAJECTORY: "".join(trajectory_lines(flown.trajectory)),
+        SCENARIO: scenario_text(scenario),
+        TRAJECTORY: "".join(trajectory_lines(flown._prediction)),
         SUMMARY: json_text(summary),
     }
 
 
 def commands_text(checkout: Checkout) -> str:
     """From the table that was flown, since a user may have edited the frame in `commands`."""
-    return checkout.flight.table.frame().to_csv(index=False, lineterminator="\n")
+    return "".join(trajectory_lines(checkout.flight.table.by_column, "%r"))
 
 
-def trajectory_lines(trajectory: pd.DataFrame) -> Iterator[str]:
-    line = ",".join(["%.13g"] * trajectory.shape[1]) + "\n"  # several times as fast as pandas with a float format
-    yield trajectory.head(0).to_csv(index=False, lineterminator="\n")
-    yield from (line % tuple(row.tolist()) for row in trajectory.to_numpy())
+def trajectory_lines(columns: pd.DataFrame | dict[str, Array], form: str = "%.13g") -> Iterator[str]:
+    """Several times as fast as pandas with a float format."""
+    names, values = zip(*columns.items(), strict=True)
+    csv.writer(header := io.StringIO(), lineterminator="\n").writerow(names)
+    yield header.getvalue()
+    line = ",".join([form] * len(names)) + "\n"
+    yield from (line % row for row in zip(*(column.astype(float).tolist() for column in values), strict=True))
 
 
 def check_summary(checkout: Checkout) -> dict[str, Any]:

@@ -75,8 +75,9 @@ def _slew(scenario: Scenario, turn_rad: Array, budget: Budget, label: str) -> Ei
             scenario.vehicle.lead.starts // 4 * scenario.vehicle.lead.swivels, 1
         )
         slew = Slew(coneless, Variant(along_rad=turn_rad, corridor=corridor, conserving=True))
-        for rough in search(simplified(slew, "constant"), starts, budget, label, fineness)[:1]:
-            candidate = place_switches(simplified(slew, "linear"), rough, budget)
+        simple = simplified(slew)
+        for rough in search(simple.in_steps, starts, budget, label, fineness)[:1]:
+            candidate = place_switches(simple, rough, budget)
             candidate = candidate and add_lags(slew, candidate, budget)
             candidate = candidate and refine(candidate, budget, rounds=int(budget.compiled))
             if candidate and (flown := Finisher(candidate, budget).run()):

@@ -6,11 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.integrate import cumulative_trapezoid
+import scipy  # its integrate is slow to load, and loads on first use
 from scipy.spatial.transform import Rotation
 
-from attitude_ps.arrays import Array
+from attitude_ps.arrays import Array, frame
 from attitude_ps.maneuvers.baselines.simulated import Baseline
 from attitude_ps.maneuvers.guesses import short_turn
 from attitude_ps.rotations import DEG
@@ -35,11 +34,11 @@ def station_baselines(scenario: Scenario, store: MomentumStore, duration_s: floa
     drifting = _free_accelerations(scenario, times, np.c_[attitudes.as_quat(), relative])
     control = (drifting - np.outer(speeding, turn) / duration_s**2) @ scenario.spacecraft.inertia
     inertial = Rotation.from_rotvec(np.outer(times, NORMAL * scenario.orbit.rate_rad_s)) * attitudes
-    gathered = cumulative_trapezoid(inertial.apply(control), times, axis=0, initial=0)
+    gathered = scipy.integrate.cumulative_trapezoid(inertial.apply(control), times, axis=0, initial=0)
     stored = inertial.apply(inertial[0].apply(scenario.start_states[:3]) + gathered, inverse=True)
     held, storing = (np.linalg.norm(part, axis=1) for part in (stored, control - np.cross(rates, stored)))
     columns = ["time_s", *BODY_COLUMNS, *(c.name for c in store.states()), "momentum_nms", "momentum_rate_nm"]
-    trajectory = pd.DataFrame(np.c_[times, attitudes.as_quat(), relative / DEG, stored, held, storing], columns=columns)
+    trajectory = frame(np.c_[times, attitudes.as_quat(), relative / DEG, stored, held, storing], columns=columns)
 
     turning = float(np.linalg.norm(turn)) > LEAST_TURN_RAD
     # Thrusters fly a turn alone, with the CMGs idle. In a hold the CMGs keep the attitude.

@@ -9,7 +9,6 @@ from scipy.spatial.transform import Rotation
 
 from attitude_ps import ps
 from attitude_ps.arrays import Array
-from attitude_ps.attitudes import continuous
 from attitude_ps.checkout.commands import CommandTable
 from attitude_ps.checkout.verdict import Checkout
 from attitude_ps.errors import InputError
@@ -19,7 +18,7 @@ from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.maneuvers.refinement import DEGREE, LENIENCE
 from attitude_ps.maneuvers.search import Candidate
 from attitude_ps.ps.algorithms.resident import knots_after
-from attitude_ps.rotations import DEG
+from attitude_ps.rotations import DEG, unflipped
 from attitude_ps.sky import ephemeris
 
 LEAST_SEGMENTS = 16
@@ -78,7 +77,7 @@ def transplanted(old: Guide, slew: Slew, elapsed_s: float, budget: Budget) -> Ca
     values = {name: np.interp(times, old.times_s, column) for name, column in old.values.items()}
     names = [str(part) for part in slew.turn]
     shift = slew.scenario.start.attitude().inv() * old.origin
-    turns = continuous((shift * Rotation.from_quat(np.transpose([values[name] for name in names]))).as_quat())
+    turns = unflipped((shift * Rotation.from_quat(np.transpose([values[name] for name in names]))).as_quat())
     values |= dict(zip(names, turns.T * np.copysign(1.0, turns[0, 3]), strict=True))
     stretch = (slew.scenario.maneuver.duration_s or np.ptp(knots)) / np.ptp(knots)
     guess = ps.Guess((times - elapsed_s) * stretch, values)
