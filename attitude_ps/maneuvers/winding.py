@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy  # its integrate is slow to load, and loads on first use
 from scipy.spatial.transform import Rotation
 
 from attitude_ps.maneuvers.budget import Budget
@@ -37,7 +37,9 @@ def unwound(candidate: Candidate, budget: Budget) -> Candidate:
     """With fewer whole turns, for as long as that pays. No solve can change their number where the end is fixed."""
     for _ in range(MAX_UNWINDINGS if candidate.slew.scenario.end.whole else 0):
         path, states, commands = candidate.sampled()
-        turned = cumulative_trapezoid(path.attitudes.apply(path.rates_rad_s), path.times_s, axis=0, initial=0)
+        turned = scipy.integrate.cumulative_trapezoid(
+            path.attitudes.apply(path.rates_rad_s), path.times_s, axis=0, initial=0
+        )
         angles_rad = turned @ (axis := unit(turned[-1] + 1e-100))
         if angles_rad[-1] < LEAST_TURNS * math.tau:
             break
