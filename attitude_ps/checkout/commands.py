@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -45,11 +46,15 @@ class CommandTable:
 
     def within(self, rows: Array, parts: Array) -> Array:
         """The command these parts of the way from each of these rows to the next."""
+        return next(self.within_each(rows, parts[None]))
+
+    def within_each(self, rows: Array, sets_of_parts: Array) -> Iterator[Array]:
         # By columns, because NumPy is slow along short rows.
         first, second = (self.values.T.take(which, axis=1, mode="clip").T for which in (rows, rows + 1))
-        parts = parts[:, None]
-        found = first if self.between == "hold" else first + parts * (second - first)
-        return np.c_[_along_arc(first[:, :4], second[:, :4], parts), found[:, 4:]] if self.arc else found
+        change = second - first
+        for parts in sets_of_parts[..., None]:
+            found = first if self.between == "hold" else first + parts * change
+            yield np.c_[_along_arc(first[:, :4], second[:, :4], parts), found[:, 4:]] if self.arc else found
 
     def locate(self, times_s: Array) -> tuple[Array, Array]:
         """The row in force at each time, after any jump, and the part of the way to the next row."""

@@ -105,8 +105,9 @@ def step_inputs(model: Model, table: CommandTable, rows: Array, parts: Array, wi
     lengths, count = np.append(table.times_s[1:] - table.times_s[:-1], 0.0)[rows], model.rates.nnz_in(2)
     inputs = np.empty((2 + 3 * count, len(rows)))
     inputs[0], inputs[1] = table.times_s[rows] + parts * lengths, widths * lengths
-    for k, share in enumerate((0.0, 0.5, 1.0)):
-        given = model.with_signals(inputs[0] + share * inputs[1], table.within(rows, parts + share * widths))
+    shares = np.array([[0.0], [0.5], [1.0]])
+    for k, commands in enumerate(table.within_each(rows, parts + shares * widths)):
+        given = model.with_signals(inputs[0] + shares[k] * inputs[1], commands)
         inputs[2 + k * count : 2 + (k + 1) * count] = given.T
     return inputs.T
 

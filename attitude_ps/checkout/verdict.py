@@ -177,8 +177,7 @@ class Checker:
 
     def compile(self) -> None:
         """Have the machine code ready, where there is a compiler. Otherwise it comes when it has been missed."""
-        for kernel in (self.integrator.step, *map(self.model.probe, self.model.limits)):
-            kernel.compile()
+        self.integrator.step.compile()
 
     def __call__(self, table: CommandTable) -> Checkout:
         return self.judge(self.integrator.fly(table))

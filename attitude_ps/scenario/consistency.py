@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import casadi as ca
 import numpy as np
 
 from attitude_ps.arrays import Array
@@ -134,12 +133,11 @@ def _possible_ends(scenario: Description) -> Array:
 
 def _shares_at(model: Model, table: str, states: Array) -> Iterator[tuple[Limit, Array]]:
     """The use of each limit that these states settle, whatever the commands."""
-    (time, state, given), count = model.inputs, len(states)
-    free = ca.vertcat(given, state[np.flatnonzero(np.isnan(states[0])).tolist(), 0], *[time] * (table == "end"))
-    commands = np.zeros((count, len(model.vehicle.columns)))
+    free = np.concatenate([[table == "end"], np.isnan(states[0]), np.ones(model.inputs[2].numel(), bool)])
+    instants = np.zeros(len(states)), np.nan_to_num(states), np.zeros((len(states), len(model.vehicle.columns)))
     for limit in model.limits:
-        if not ca.depends_on(limit.values, free):
-            yield limit, model.shares(limit, np.zeros(count), np.nan_to_num(states), commands)
+        if not model.probe(limit).reads[free].any():
+            yield limit, model.shares(limit, *instants)
 
 
 def _check_within_limits(model: Model, table: str, states: Array) -> None:

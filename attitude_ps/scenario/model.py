@@ -11,6 +11,7 @@ import numpy as np
 
 from attitude_ps.arrays import Array, Expression
 from attitude_ps.ps.native.kernel import Kernel, call
+from attitude_ps.ps.statement.variables import as_symbolic
 from attitude_ps.scenario.cones import Cone
 from attitude_ps.scenario.description import Description
 from attitude_ps.sky.view import Sky
@@ -86,13 +87,13 @@ class Model:
         names, sky = self.vehicle.signals, self.vehicle.sky
         return np.c_[commands, sky.at(names, times_s)] if names and sky else commands
 
-    def function(self, expression: Expression) -> ca.Function:
+    def function(self, expression: Expression, merge: bool = True) -> ca.Function:
         """An expression in `motion` as a function of time, state and input."""
-        return ca.Function("model", self.inputs, [ca.densify(ca.SX(expression))], {"cse": True})
+        return ca.Function("model", self.inputs, [ca.densify(as_symbolic(expression))], {"cse": merge})
 
     def evaluate(self, expression: Expression, times_s: Array, states: Array, commands: Array) -> Array:
         """An expression in `motion` at many instants, with one row for each."""
-        function, count = self.function(expression), len(times_s)
+        function = self.function(expression, merge=(count := len(times_s)) > 1)
         mapped = function if count == 1 else function.map(count)
         return call(mapped, times_s, states, self.with_signals(times_s, commands)).reshape(count, -1)
 

@@ -39,11 +39,12 @@ class Kernel:
         if [values.size for values in flat] != [count * width for width in self.widths]:
             raise ValueError(f"the inputs need {count} rows, of {self.widths} numbers")
         result = np.empty((count, self.width))
-        if self._ready(count):
-            self._run(flat, result, count)
-            return result
-        if tape := self._taped():
+        self._work += count * self._instructions
+        if not self._code and (tape := self._taped()):  # on many rows it is too near machine code to compile for
             tape.run(flat, result)
+            return result
+        if self._ready():
+            self._run(flat, result, count)
             return result
         for k in range(0, count, CHUNK):
             chunk = [_padded(values[k : k + CHUNK]) for values in flat] if count > 1 else flat
@@ -57,7 +58,8 @@ class Kernel:
         count = len(inputs)
         if (states.shape, inputs.shape) != ((count + 1, self.width), (count, self.widths[1])):
             raise ValueError("there must be one row of states more than of inputs")
-        if states.flags.c_contiguous and self._ready(count):
+        self._work += count * self._instructions
+        if states.flags.c_contiguous and self._ready():
             self._run([states, inputs], states[1:], count)
             return
         if states.flags.c_contiguous and (tape := self._taped()):
@@ -81,8 +83,7 @@ class Kernel:
             self._code.argtypes = [ctypes.c_void_p] * (max(len(self.widths), 2) + 2) + [ctypes.c_int]
             self._code.restype = None
 
-    def _ready(self, count: int) -> bool:
-        self._work += count * self._instructions
+    def _ready(self) -> bool:
         if self._code is None and self._work > self._patience:
             self._patience = 2 * self._work
             self.compile(wait=False)
@@ -90,6 +91,12 @@ class Kernel:
 
     def _taped(self) -> Tape | None:
         return self._tape if self._work > WORTH_TAPING * self._instructions else None
+
+    @cached_property
+    def reads(self) -> Array:
+        """For each number of the inputs in turn, whether the result depends on it."""
+        patterns = (self.function.jac_sparsity(0, i, True) for i in range(len(self.widths)))
+        return np.concatenate([np.diff(pattern.colind()) > 0 for pattern in patterns])
 
     @cached_property
     def _tape(self) -> Tape | None:

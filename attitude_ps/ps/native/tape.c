@@ -5,7 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define LANES 16
+#define LANES 48
+#define WIDTH 4
 
 /* Each is a name of CasADi's and its result for x and y. The cheap ones are worth doing in idle lanes too. */
 #define CHEAP(OP) \
@@ -39,17 +40,21 @@ typedef struct {
     const double *constants;
 } Tape;
 
-#define CASE(name, result, count) \
+/* A register may be written over itself, so `width` lanes are all read before any is written, as by one instruction. */
+#define CASE(name, result, count, width) \
     case OP_##name: \
-        for (int i = 0; i < count; i++) { \
-            const double x = xs[i], y = ys[i]; \
-            (void)y; \
-            found[i] = result; \
+        for (int first = 0; first < count; first += width) { \
+            double found[WIDTH]; \
+            for (int i = 0; i < width; i++) { \
+                const double x = xs[first + i], y = ys[first + i]; \
+                (void)y; \
+                found[i] = result; \
+            } \
+            for (int i = 0; i < width; i++) to[first + i] = found[i]; \
         } \
-        for (int i = 0; i < count; i++) to[i] = found[i]; \
         break;
-#define CHEAP_CASE(name, result) CASE(name, result, lanes)
-#define DEAR_CASE(name, result) CASE(name, result, live)
+#define CHEAP_CASE(name, result) CASE(name, result, lanes, (lanes > 1 ? WIDTH : 1))
+#define DEAR_CASE(name, result) CASE(name, result, live, 1)
 
 /* Inlined, so that `lanes` is a constant and its loops become vector instructions. */
 static inline __attribute__((always_inline)) void pass(const Tape *tape, const double *const *inputs, double *outputs,
@@ -57,13 +62,14 @@ static inline __attribute__((always_inline)) void pass(const Tape *tape, const d
     const Instruction *end = tape->instructions + tape->length;
     for (const Instruction *next = tape->instructions; next < end; next++) {
         const Instruction now = *next;
-        double found[LANES], *to = work + now.to * lanes;
+        double *to = work + now.to * lanes;
         const double *xs = work + now.x * lanes, *ys = work + now.y * lanes;
         switch (now.operation) {
-        case OP_CONST:
-            found[0] = tape->constants[now.y];
-            for (int i = 0; i < lanes; i++) to[i] = found[0];
+        case OP_CONST: {
+            const double constant = tape->constants[now.y];
+            for (int i = 0; i < lanes; i++) to[i] = constant;
             break;
+        }
         case OP_INPUT: {
             const size_t width = tape->input_widths[now.x];
             const double *from = inputs[now.x] + row * width + now.y;
@@ -88,8 +94,12 @@ void tape_rows(const Tape *tape, const double *const *inputs, double *outputs, i
         for (size_t i = 0; i < (size_t)count * tape->output_width; i++) outputs[i] = NAN;
         return;
     }
-    for (; !in_turn && count - row > 2; row += LANES)
+    for (; !in_turn && count - row > LANES / 3; row += LANES)
         pass(tape, inputs, outputs, row, count - row < LANES ? count - row : LANES, LANES, work);
+    if (!in_turn && count - row > 2) {
+        pass(tape, inputs, outputs, row, count - row, LANES / 3, work);
+        row = count;
+    }
     for (; row < count; row++) pass(tape, inputs, outputs, row, 1, 1, work);
     free(memory);
 }
