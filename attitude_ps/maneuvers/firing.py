@@ -117,9 +117,9 @@ def modulated(table: CommandTable, jets: Jets) -> CommandTable:
     widths_s = np.minimum(duties + (least_s / frame_s + SPARE_DUTY) * jets.balanced, 1.0) * frame_s
     widths_s[widths_s < jets.min_pulses_s] = 0.0
     centres_s = (edges_s[1:, None] + edges_s[:-1, None]) / 2
-    knots_s = np.unique(
-        np.r_[0.0, np.ravel([centres_s - widths_s / 2, centres_s + widths_s / 2]), edges_s[-1]].clip(0, edges_s[-1])
-    )
+    switches_s = np.sort(np.r_[centres_s - widths_s / 2, centres_s + widths_s / 2], axis=None)
+    apart = np.minimum(np.diff(switches_s, prepend=0.0), table.duration_s - switches_s) > 1e-10 * table.duration_s
+    knots_s = np.r_[0.0, switches_s[apart], table.duration_s]
     middles_s = (knots_s[1:] + knots_s[:-1]) / 2
     own = np.searchsorted(edges_s[1:-1], middles_s)
     values = np.zeros((len(middles_s), len(table.columns)))

@@ -26,7 +26,6 @@ def no_optimiser(monkeypatch):
         ("xte_150", {"torquers.max_torque_nm": [50, 50, 0], "spacecraft.inertia_kg_m2": SKEWED}),
         ("real/two_wheels", {}),
         ("real/jets_least_propellant", {}),
-        pytest.param("real/flex_uncertain", {}, marks=pytest.mark.slow),
         pytest.param("trace_100", {"end.angle_deg": 20, "start.rate_deg_s": [0.1, 0, -0.2]}, marks=pytest.mark.slow),
         pytest.param("imager_keep_out", {}, marks=pytest.mark.slow),
         pytest.param("four_cmg_roll", {"cmgs.max_gimbal_acceleration_deg_s2": 200}, marks=pytest.mark.slow),
@@ -39,8 +38,9 @@ def test_a_fallback_flies_and_says_what_it_is(name, changes, no_optimiser, tmp_p
     assert refereed(plan, tmp_path)["ok"]
 
 
-def test_jets_without_a_least_pulse_have_a_fallback_too(no_optimiser, tmp_path):
-    plan = aps.plan(aps.Scenario.from_dict(family_scenario("jets", 0)), baselines=False)
+@pytest.mark.parametrize("family", ["jets", pytest.param("flexible", marks=pytest.mark.slow)])
+def test_jets_with_free_duties_and_a_bounded_mode_have_fallbacks_too(family, no_optimiser, tmp_path):
+    plan = aps.plan(aps.Scenario.from_dict(family_scenario(family, 0)), baselines=False)
     assert plan.summary["fallback"]
     assert refereed(plan, tmp_path)["ok"]
 
