@@ -12,7 +12,7 @@ from attitude_ps.checkout.commands import CommandTable
 from attitude_ps.checkout.jerk import jerk_shares, jerks_flown
 from attitude_ps.checkout.verdict import Checker, Checkout, EndError
 from attitude_ps.errors import PlanningError
-from attitude_ps.maneuvers import shooting
+from attitude_ps.maneuvers import feedforward, shooting
 from attitude_ps.maneuvers.budget import Accuracy, Budget, log
 from attitude_ps.maneuvers.drafts import nutation_rad_s
 from attitude_ps.maneuvers.firing import Pulses, firing_patterns
@@ -57,6 +57,7 @@ class Finisher:
         self.free = budget.compiled and not (self.period_s or candidate.long) and self.slew.variant.along_rad is None
         self.strictness = 1.0
         self.pulses: Pulses | None = None
+        self.fed_forward = False
 
     def run(self) -> Checkout | None:
         solution = self._hold() if self.period_s else self._solve(self.candidate.solution)
@@ -151,6 +152,7 @@ class Finisher:
         values[:, whole] = values[:, whole].round()
         times[-1] = self.slew.duration_s or times[-1]
         table, shaper = CommandTable.of(scenario, times, values), self.slew.shaper
+        table = feedforward.added(self.slew, solution, table) if self.fed_forward else table
         if shaper is None:
             return Checker(scenario)(table)
         # A wide band takes many flights, so it waits until all else has passed.
@@ -166,6 +168,14 @@ class Finisher:
         over = {name: by for name, by in excess.items() if by > max(slack, self.slew.leeways.get(name, 0.0))}
         if not over and all(map(comfortable, checkout.ends)):
             return False
+        if (
+            max(over.values(), default=0) > self.small_excess
+            and feedforward.applies(self.slew)
+            and not self.fed_forward
+        ):
+            self.fed_forward, self.free = True, False
+            self.values |= dict.fromkeys(self.slew.aims, 0.0)
+            return True
         misses = self._misses(checkout)
         # More nodes cannot mend a miss that comes from holding a ramp in steps, and then it stops shrinking.
         rough = LARGE_MISS < np.abs(misses).max() < self.last_miss / 2
@@ -193,7 +203,7 @@ class Finisher:
         return off - np.clip(off, -self.slew.end_room, self.slew.end_room)
 
     def _add_nodes(self, checkout: Checkout, everywhere: bool) -> bool:
-        if self.scenario.solver.degree:
+        if self.scenario.solver.degree or self.fed_forward:
             return False
         model, (times, states, commands, _) = checkout.flight.model, checkout.flight.samples()
         uses = [(limit, times, model.shares(limit, times, states, commands)) for limit in model.limits]
