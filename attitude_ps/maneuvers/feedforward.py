@@ -16,6 +16,7 @@ from attitude_ps.scenario.model import Model
 
 STEPS = 400
 SAMPLES = 8000
+FULL = 0.9  # of its bound, beyond which a command is left alone, lest a step make the filter overshoot
 
 
 def applies(slew: Slew) -> bool:
@@ -40,15 +41,26 @@ def added(slew: Slew, solution: ps.Solution, table: CommandTable) -> CommandTabl
     delay_s = np.trace(-bank.c @ np.linalg.solve(bank.a, bank.steady_states)) / true.lead.working.sum()
     edges_s = table.times_s if held else np.union1d(table.times_s, _cuts(table.times_s))
     owed = np.transpose([np.interp(edges_s[1:] + delay_s, times_s, each) for each in impulses.T])
-    torques = np.zeros((len(owed), len(table.columns)))
-    torques[:, :count] = np.diff(owed, axis=0, prepend=0.0) / np.diff(edges_s)[:, None] * true.lead.working
+    first, middle = table.at(edges_s[:-1]), table.at((edges_s[1:] + edges_s[:-1]) / 2)
+    last, torques = 2 * middle - first, np.zeros_like(first)
+    room = FULL * np.array(slew.controls.bounds) - np.maximum(np.abs(first), np.abs(last))
+    most = np.abs(np.diff(impulses, axis=0)).max(axis=0) / times_s[1]
+    torques[:, :count] = _paid(owed, np.diff(edges_s), room[:, :count].clip(0, most))
     if held:
         values = table.values + np.pad(torques, ((0, 1), (0, 0)))
     else:
-        first, middle = table.at(edges_s[:-1]), table.at((edges_s[1:] + edges_s[:-1]) / 2)
-        values = np.stack([first + torques, 2 * middle - first + torques], axis=1).reshape(-1, len(table.columns))
+        values = np.stack([first + torques, last + torques], axis=1).reshape(-1, len(table.columns))
         edges_s = np.repeat(edges_s, 2)[1:-1]
-    return replace(table, times_s=edges_s, values=np.clip(values, slew.controls.floors, slew.controls.bounds))
+    return replace(table, times_s=edges_s, values=values)
+
+
+def _paid(owed: Array, lengths_s: Array, room: Array) -> Array:
+    """Torques that give the impulse owed by the end of each step, or as soon after as there is room."""
+    torques, paid = np.zeros_like(owed), np.zeros(owed.shape[1])
+    for k, length_s in enumerate(lengths_s):
+        torques[k] = np.clip((owed[k] - paid) / length_s, -room[k], room[k])
+        paid += torques[k] * length_s
+    return torques
 
 
 def _cuts(knots_s: Array) -> Array:

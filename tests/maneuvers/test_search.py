@@ -125,7 +125,7 @@ def test_a_slew_is_planned_alike_in_another_frame_with_another_seed(family):
         pytest.param("spinners", 3, 185.7, id="a spinner far from its draft", marks=slow),
         pytest.param("cmgs_free", 3, 40.373, id="a rare branch of five gimbals"),
         pytest.param("cmgs_cones", 4, 28.1, id="gimbals among four cones", marks=slow),
-        pytest.param("friction", 3, 51.06, id="dry friction on a rate limit"),
+        pytest.param("friction", 3, 51.0, id="dry friction on a rate limit"),
         pytest.param("friction", 103, 232.7, id="wheels that linger at zero speed", marks=slow),
         pytest.param("biased_held", 3, 341.0, id="a filter that settles within each period"),
     ],
