@@ -20,7 +20,8 @@ FULL = 0.9  # of its bound, beyond which a command is left alone, lest a step ma
 
 
 def applies(slew: Slew) -> bool:
-    return slew.vehicle.lead != slew.scenario.vehicle.lead and slew.controls.jumps
+    lead = slew.scenario.vehicle.lead
+    return lead.smoothed() != lead and slew.controls.jumps
 
 
 def added(slew: Slew, solution: ps.Solution, table: CommandTable) -> CommandTable:

@@ -32,5 +32,6 @@ def held_guess(free: Candidate, held: Slew, knots_s: Array) -> ps.Guess | ps.Sol
     means = commands.reshape(len(times_s), SAMPLES, -1).mean(axis=1) / slower**2
     table = CommandTable.of(held.scenario, knots_s, np.pad(means, ((0, 2), (0, 0))))
     times_s, states, commands, _ = Integrator(Model(held.scenario, held.vehicle)).fly(table, AGREEMENT).samples()
+    times_s = np.maximum.accumulate(times_s)  # the two sides of a row may differ by rounding
     path = Sketch(times_s, Rotation.from_quat(states[:, :4]), states[:, 4:7], held.vehicle.hub.inertia)
     return held.guess(path, states[:, 7:], commands)
