@@ -27,6 +27,7 @@ from attitude_ps.scenario.model import Model
 from attitude_ps.scenario.moving_sky import require_in_orbit
 from attitude_ps.scenario.scenario import Scenario
 from attitude_ps.schema import ScenarioError
+from attitude_ps.spacecraft.flexible_mode import VIBRATION
 from attitude_ps.spacecraft.limits import Limit
 from attitude_ps.spacecraft.vehicle import Vehicle
 
@@ -76,6 +77,10 @@ class EndError:
     @property
     def ok(self) -> bool:
         return self.error <= self.tolerance
+
+    @property
+    def _of_a_mode(self) -> bool:
+        return self.name.startswith(VIBRATION)
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +209,7 @@ class Checker:
             for c, error in zip(conditions, values, strict=True)
         ]
         if across_band and band.phase_spread_rad(self.model.vehicle, table.duration_s):
-            rocking = [k for k, condition in enumerate(conditions) if condition.key.startswith("flexible_mode")]
+            rocking = [k for k, end in enumerate(ends) if end._of_a_mode]
             for k, worst in zip(rocking, band.worst_arcsec(flight), strict=True):
                 ends[k] = replace(ends[k], error=max(ends[k].error, float(worst)))
         return Checkout(limits, ends, self._table_faults(table) + pulse_faults(self.model.vehicle, table), flight)

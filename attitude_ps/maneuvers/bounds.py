@@ -120,7 +120,7 @@ def least_duration(scenario: Scenario, within_s: float) -> Bound:
         bounds.append(Bound(_momentum_change_nms(scenario) / vehicle.push(np.eye(3)), torque_key))
     best = max(bounds)
     # The end may still be moving by a share of the peak rate.
-    slack = 4 * (scenario.tolerances.end_rate_percent or vehicle.lead.end_rate_percent) / 100
+    slack = 4 * scenario.end_rate_share
     return Bound(float(best.figure) * max(1 - slack, 0.0), best.reason)
 
 
@@ -132,7 +132,7 @@ def _paths(scenario: Scenario, within_s: float) -> tuple[list[tuple[Array, float
         frames = tracking.frames(scenario.sky, end.site, np.linspace(0, within_s, LOOKS))
         spare_rad = (frames[:-1].inv() * frames[1:]).magnitude().max()
         ends, spare_rad_s = frames * end.relative_attitude(), 2.1 * spare_rad * (LOOKS - 1) / within_s
-    spare_rad += (scenario.tolerances.arrival_arcsec or scenario.vehicle.lead.arrival_arcsec) * ARCSEC
+    spare_rad += scenario.arrival_arcsec * ARCSEC
     for mode, _ in scenario.vehicle.modes:  # the hub may end rocking about the mean motion
         rocking_rad = (mode.figures.max_residual_arcsec or 0.0) * ARCSEC
         spare_rad, spare_rad_s = spare_rad + rocking_rad, spare_rad_s + rocking_rad * mode.free_rad_s
@@ -181,7 +181,7 @@ def _momentum_change_nms(scenario: Scenario) -> float:
     between = (
         np.linalg.norm(lasts[0] - lasts[len(lasts) // 2]) / 2 * spare_rad
     )  # nothing, for a spin about the boresight
-    arrival_rad = (scenario.tolerances.arrival_arcsec or scenario.vehicle.lead.arrival_arcsec) * ARCSEC
+    arrival_rad = scenario.arrival_arcsec * ARCSEC
     return float(np.linalg.norm(lasts - first, axis=1).min() - between - arrival_rad * np.linalg.norm(own))
 
 
@@ -196,7 +196,7 @@ def overload(scenario: Scenario) -> tuple[float, float] | None:
     if not needed.any():
         return None
     normals = np.r_[spread_directions(DIRECTIONS), envelope.landmarks()]
-    spare_nms = (spare_rad + (scenario.tolerances.arrival_arcsec or 1.0) * ARCSEC) * np.linalg.norm(total)
+    spare_nms = (spare_rad + scenario.arrival_arcsec * ARCSEC) * np.linalg.norm(total)
     shares = ((np.abs(needed @ normals.T) - spare_nms) / np.maximum(envelope.support(normals), 1e-300)).max(axis=1)
     beyond = shares.min() > vehicle.share(vehicle.lead.peak_key) * (1 + 1e-3)
     return (float(np.linalg.norm(needed[shares.argmin()])), float(shares.min())) if beyond else None

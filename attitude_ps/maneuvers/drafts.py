@@ -82,8 +82,7 @@ class Drafter:
         self.scenario, self.vehicle, self.model = scenario, vehicle, Model(scenario, vehicle)
         self.start, self.inertia = np.nan_to_num(self.model.start), scenario.spacecraft.inertia
         self.nutation_rad_s = nutation_rad_s(scenario) if vehicle.lead.stores else 0.0
-        kept = np.isin([c.name for c in scenario.vehicle.channels], [c.name for c in vehicle.channels])
-        self.last = scenario.end_states[kept]
+        self.last = scenario.end_states[scenario.kept_by(vehicle)]
 
     def stop_turn_spin(
         self, haste: float, rng: np.random.Generator | None = None, duration_s: float | None = None, pick: int = 0

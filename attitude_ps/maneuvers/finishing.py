@@ -35,7 +35,7 @@ SMALL_EXCESS = 2e-4  # cheaper to back off from than to resolve with more nodes
 
 def comfortable(end: EndError) -> bool:
     """A vibration is planned to use its bound, and every other end condition to be met exactly."""
-    return end.error <= (0.98 if end.name.startswith("vibration") else COMFORT) * end.tolerance
+    return end.error <= (0.98 if end._of_a_mode else COMFORT) * end.tolerance
 
 
 class Finisher:

@@ -184,9 +184,7 @@ class Plan(Displayed, HasTrajectory):
             rows.append(("propellant", f"{propellant_kg(self.checkout):.5g} kg"))
         rows += [("upload", self.upload.remark(self.checkout))] if self.upload else []
         rows += [("arrival error", f"{self.checkout.miss_arcsec:.2g} arcsec")] * (not scenario.end.free)
-        rows += [
-            (e.name, f"{e.error:.3g} of {e.tolerance:g} arcsec") for e in self.checkout.ends if "vibration" in e.name
-        ]
+        rows += [(e.name, f"{e.error:.3g} of {e.tolerance:g} arcsec") for e in self.checkout.ends if e._of_a_mode]
         rows += [(use.name, f"{use.peak_share:.2%} of its limit at {use.time_s:.4g} s") for use in self.checkout.limits]
         for key, change in list(self.sensitivities.items())[:1]:
             if change:

@@ -81,7 +81,7 @@ class Slew:
         self.duration_s = scenario.maneuver.duration_s  # less any shaper's length
         if self.duration_s and self.shaper:
             self.duration_s = max(self.duration_s - self.shaper.length_s, 1e-3 * self.duration_s)
-        kept = np.isin([c.name for c in whole.channels], [c.name for c in self.vehicle.channels])
+        kept = scenario.kept_by(self.vehicle)
         self.first, self.last = scenario.start_states[kept], scenario.end_states[kept]
         self.swivels = Swivels(self.vehicle) if variant.conserving and whole.lead.swivels else None
         shifting_s = 1.3 * self.vehicle.lead.shifting_s(self.first, self.last)

@@ -22,29 +22,22 @@ def end_conditions(scenario: Description, equations: Equations, arrival_s: float
 
     An end that tracks is taken from the true ephemeris if the time of arrival is known, and else from a surrogate.
     """
-    vehicle, motion, tolerances = equations.vehicle, equations.mean_motion, scenario.tolerances
+    vehicle, motion = equations.vehicle, equations.mean_motion
     arrival_s = scenario.maneuver.duration_s if arrival_s is None else arrival_s
     attitude, rate = _relative(scenario, motion, arrival_s)
-    arrival_arcsec = tolerances.arrival_arcsec or vehicle.lead.arrival_arcsec
-    rate_share = (tolerances.end_rate_percent or vehicle.lead.end_rate_percent) / 100
 
     def reached(name: str, quaternion: Expression) -> EndCondition:
         angles, miss = scenario.end.miss(quaternion)
-        return EndCondition(name, "end", angles, 1.0, miss / ARCSEC, arrival_arcsec, "arcsec")
+        return EndCondition(name, "end", angles, 1.0, miss / ARCSEC, scenario.arrival_arcsec, "arcsec")
 
-    off = rate - each(scenario.end.rate_deg_s, 3) * DEG
-    axes = free_rate_axes(scenario)
-    names = [channel.name for channel in scenario.vehicle.channels]  # the equations may have fewer
-    kept = [names.index(channel.name) for channel in vehicle.channels]
-    residual, wanted, aimed = (
-        ca.sparsify(ca.DM(axes)) @ off if len(axes) else None,
-        scenario.end_states[kept],
-        aimed_states(scenario)[kept],
-    )
+    off, axes = rate - each(scenario.end.rate_deg_s, 3) * DEG, free_rate_axes(scenario)
+    residual, error = ca.sparsify(ca.DM(axes)) @ off if len(axes) else None, ca.norm_2(off) / DEG
     conditions = [
         reached("arrival", attitude),
-        EndCondition("end rate", "end.rate_deg_s", residual, 1.0, ca.norm_2(off) / DEG, rate_share, "deg/s"),
+        EndCondition("end rate", "end.rate_deg_s", residual, 1.0, error, scenario.end_rate_share, "deg/s"),
     ]
+    kept = scenario.kept_by(vehicle)
+    wanted, aimed = scenario.end_states[kept], aimed_states(scenario)[kept]
     for (part, view), span in zip(equations.views, vehicle.state_spans, strict=True):
         conditions += part.end_conditions(view, wanted[span], aimed[span])
     # A controller goes on holding the last row.

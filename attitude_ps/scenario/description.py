@@ -200,12 +200,26 @@ class Description(Table):
         """An unchecked copy whose start has its free states filled in."""
         return self.model_copy(update={"start": start})
 
+    def kept_by(self, vehicle: Vehicle) -> list[int]:
+        """The places among the parts' states of those that a simpler vehicle has."""
+        names = [channel.name for channel in self.vehicle.channels]
+        return [names.index(channel.name) for channel in vehicle.channels]
+
     def starting_with(self, states: Array) -> Self:
         return self.settled(self.start.model_copy(update=self.vehicle.start_keys(states)))
 
     def arriving(self, time_s: float) -> Self:
         """An unchecked copy whose end, if it tracks, is where the true ephemeris puts it at this time."""
         return self.model_copy(update={"end": self.end.at(self.sky, time_s)}) if self.end.track else self
+
+    @property
+    def arrival_arcsec(self) -> float:
+        return self.tolerances.arrival_arcsec or self.vehicle.lead.arrival_arcsec
+
+    @property
+    def end_rate_share(self) -> float:
+        """Of the peak rate, by which the end rate may be off."""
+        return (self.tolerances.end_rate_percent or self.vehicle.lead.end_rate_percent) / 100
 
     def allowed_share(self, key: str) -> float:
         """The share of a limit that is left after its margin."""

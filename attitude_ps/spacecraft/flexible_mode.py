@@ -20,6 +20,8 @@ from attitude_ps.schema import Direction, Number, Positive, ScenarioError, Table
 from attitude_ps.spacecraft.limits import EndCondition
 from attitude_ps.spacecraft.part import Channel, Motion, Part
 
+VIBRATION = "vibration of mode"  # and its number, as the name of an end condition
+
 
 class FlexibleMode(Table):
     natural_frequency_rad_s: Positive  # with the hub held still
@@ -102,5 +104,5 @@ class Mode(Part):
     def end_conditions(self, motion: Motion, wanted: Array, aimed: Array) -> list[EndCondition]:
         if (most := self.figures.max_residual_arcsec) is None:
             return []
-        name, key = f"vibration of mode {self.number}", f"flexible_mode.{self.number}.max_residual_arcsec"
+        name, key = f"{VIBRATION} {self.number}", f"flexible_mode.{self.number}.max_residual_arcsec"
         return [EndCondition(name, key, None, 1.0, self.amplitude_arcsec(motion.states), most, "arcsec")]

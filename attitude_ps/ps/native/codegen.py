@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import platform
 import re
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from attitude_ps.arrays import Array
 from attitude_ps.errors import AttitudePsError
 
 # No fused or reordered arithmetic: the compiled functions must give the very bits that CasADi's interpreter gives.
-FLAGS = ["-O1", "-ffp-contract=off", "-fno-math-errno"]
+FLAGS = ["-O1", "-ffp-contract=off", "-fno-math-errno", *["-march=native"] * (platform.machine() == "x86_64")]
 
 _CONSTANT = re.compile(r"^(\s*a\d+=)(-?\d[\d.e+-]*);$", re.MULTILINE)
 

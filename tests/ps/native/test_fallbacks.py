@@ -1,5 +1,6 @@
 """Whatever is missing or broken, the next path is taken, and the plan says which."""
 
+import functools
 import json
 import os
 import re
@@ -10,6 +11,7 @@ import pytest
 
 import attitude_ps as aps
 from attitude_ps.ps.native import codegen, libraries, prebuilt
+from attitude_ps.ps.native.cache import compiler
 from attitude_ps.ps.native.kernel import Kernel
 from tests.support import ROOT, SCENARIOS, command_line, example
 
@@ -26,12 +28,29 @@ def planned(changes=None):
 
 
 @installed
-@pytest.mark.parametrize("compiler", ["false", "no-such-compiler"])
-def test_without_a_working_compiler_the_wheels_solver_plans(compiler, monkeypatch, tmp_path):
-    monkeypatch.setenv("CC", compiler)
+@pytest.mark.parametrize("program", ["false", "no-such-compiler"])
+def test_without_a_working_compiler_the_wheels_solver_plans(program, monkeypatch, tmp_path):
+    monkeypatch.setenv("CC", program)
     monkeypatch.setenv("ATTITUDE_PS_CACHE", str(tmp_path))
     solver, notices = planned()
     assert solver == "Riccati" and "Ipopt" not in notices and not list(tmp_path.glob("*.so"))
+
+
+@pytest.mark.skipif(not compiler(), reason="needs a C compiler")
+def test_without_the_wheels_solver_the_systems_compiler_builds_one(monkeypatch, tmp_path):
+    monkeypatch.setattr(prebuilt, "FOLDER", tmp_path)
+    monkeypatch.setenv("ATTITUDE_PS_CACHE", str(tmp_path))
+    monkeypatch.setattr(libraries, "_loaded", functools.cache(libraries._loaded.__wrapped__))
+    assert planned()[0] == "Riccati" and list(tmp_path.glob("*.so"))
+
+
+def test_a_plan_without_its_report_loads_no_slow_library(tmp_path):
+    command = command_line("plan", SCENARIOS / "xte_150.toml", "--out", tmp_path, "--no-report")
+    variables = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    log = subprocess.run(command, capture_output=True, check=True, cwd=ROOT, env=variables, text=True).stderr
+    loaded = set(re.findall(r"\| +([\w.]+)$", log, re.MULTILINE))
+    assert "casadi" in loaded
+    assert not loaded & {"pandas", "quaternion", "matplotlib", "scipy.optimize", "scipy.interpolate", "cyipopt"}
 
 
 def test_with_no_compiled_solver_at_all_ipopt_plans_and_a_notice_says_why(monkeypatch, tmp_path):
