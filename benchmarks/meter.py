@@ -46,6 +46,14 @@ def measure(module: str, *arguments: object, python: Path | str = sys.executable
     return json.loads(ran.stdout.splitlines()[-1])
 
 
+def whole_process(module: str, *arguments: object, python: Path | str = sys.executable) -> dict:
+    """The CPU time of `python -m MODULE ARGUMENTS`, from its start to its exit."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    command = [python, "-m", module, *map(str, arguments)]
+    subprocess.run(command, cwd=ROOT, env=os.environ | ONE_THREAD, capture_output=True, check=True)
+    return {"cpu_s": sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before}
+
+
 def median_run(runs: list[dict]) -> dict:
     """By CPU time. One failure fails them all."""
     return (

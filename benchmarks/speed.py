@@ -1,18 +1,20 @@
-"""The tables of docs/performance.md: python -m benchmarks.speed [peers steps large mesh fatrop]
+"""The tables of docs/performance.md: python -m benchmarks.speed [gains peers large mesh fatrop]
 
 With no names it makes all but the last. Every figure is the CPU time of a fresh process with one thread. The peers are
 installed on first use, each into an environment of its own under out/. Unix only.
 """
 
+import compileall
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import attitude_ps as aps
-from benchmarks.meter import ROOT, measure, median_run, print_table
+from benchmarks.meter import ROOT, measure, median_run, print_table, whole_process
 from benchmarks.peers.flying import best_table, refereed
 
 CASES = ("trace_100", "symmetric_180", "xte_150")
@@ -21,6 +23,7 @@ RELEASES = {"yapss": "0.2.3", "maptor": "0.2.1"}
 PEERS = {"YAPSS, defaults": ("yapss", "lgl"), "YAPSS, Radau points": ("yapss", "lgr"), "MAPTOR": ("maptor",)}
 QUICK_S = 1.5  # a run that is shorter than this is repeated
 REPEATS = 3
+PAIRS = 5
 
 _scratch = tempfile.TemporaryDirectory()
 SCRATCH = Path(_scratch.name)
@@ -59,8 +62,6 @@ def ours(case: str, path: str) -> dict:
         run = measure("one_plan", case, table, **folder)
     elif path == "general":
         run = repeated("one_plan", case, table, ATTITUDE_PS_COMPILE="0")
-    elif path == "no-compiler":
-        run = repeated("one_plan", case, table, CC="no-such-compiler")
     else:
         ours(case, "first")
         run = repeated("one_plan", case, table, path, **folder)
@@ -107,7 +108,7 @@ def ratio(slow: dict, quick: dict) -> str:
 
 def peers() -> None:
     rows, paths = [], {"warm": "warm cache", "no-baselines": "warm, no baselines", "first": "empty cache"}
-    paths |= {"no-compiler": "no compiler", "general": "through Ipopt"}
+    paths |= {"general": "through Ipopt"}
     for case in CASES:
         runs = {f"attitude-ps, {label}": ours(case, path) for path, label in paths.items()}
         for name, run in (runs | {name: peer(case, name) for name in PEERS}).items():
@@ -122,24 +123,28 @@ def peers() -> None:
     print_table("Beside other tools", [*header, "Over a limit", "`check`", "Referee", "Controls read as"], rows)
 
 
-def steps() -> None:
-    case, rows = CASES[0], []
-    runs = {
-        "Ipopt through cyipopt": ours(case, "general"),
-        "Riccati solver, from the wheel": ours(case, "no-compiler"),
-        "With a compiler": ours(case, "warm"),
-        "Re-planner, target moved 1°": measure("one_replan", "time_replanner", case, **cache_of(case)),
-        "Exported C, target moved 1°": measure("one_replan", "time_exported_c", case, **cache_of(case)),
+def gains() -> None:
+    """Each of our runs is paired with one of YAPSS's just after it, since the machine's speed drifts."""
+    table, python, rows = SCRATCH / "gains.csv", environment("yapss"), []
+    command = "attitude_ps", "plan", aps.example_path("xte_150"), "--out", SCRATCH / "plan", "--no-report"
+    first = CASES[0]
+    works = {case: {f"`{case}`": partial(measure, "one_plan", case, table, **cache_of(case))} for case in CASES}
+    works[first] |= {
+        f"`{first}`, no compiler": partial(measure, "one_plan", first, table, CC="no-such-compiler"),
+        "A re-plan, target moved 1°": partial(measure, "one_replan", "time_replanner", first, **cache_of(first)),
+        "The same in exported C": partial(measure, "one_replan", "time_exported_c", first, **cache_of(first)),
     }
-    general = before = ours(case, "general")
-    for name, run in runs.items():
-        gains = [ratio(slow, run) for slow in (before, general, peer(case, "YAPSS, defaults"))]
-        rows.append(
-            [name, figure(run, form="#.3g"), *gains, f"{run['worst_cpu_s']:#.3g}" if "worst_cpu_s" in run else ""]
-        )
-        before = run
-    header = ["Step", "CPU, s", "Gain of the step", "Gain so far", "Gain on YAPSS", "Worst of 50, s"]
-    print_table("What each step gained", header, rows)
+    rivals = {case: partial(measure, "peers.with_yapss", case, "lgl", python=python) for case in CASES}
+    works["process"] = {"`xte_150`, the whole process": partial(whole_process, *command)}
+    rivals["process"] = partial(whole_process, "benchmarks.peers.with_yapss", "xte_150", "lgl", python=python)
+    for case, runs in works.items():
+        rounds = [[run()["cpu_s"] for run in (*runs.values(), rivals[case])] for _ in range(PAIRS)]
+        *own, theirs = zip(*rounds, strict=True)
+        for name, seconds in zip(runs, own, strict=True):
+            ratios = [slow / quick for slow, quick in zip(theirs, seconds, strict=True)]
+            middles = [f"{statistics.median(values):.3g}" for values in (seconds, theirs, ratios)]
+            rows.append([name, *middles, f"{min(ratios):.3g} to {max(ratios):.3g}"])
+    print_table("Against YAPSS", ["Work", "Ours, s", "YAPSS, s", "Times as fast", "Range"], rows)
 
 
 def large() -> None:
@@ -190,9 +195,10 @@ def fatrop() -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (peers, steps, large, mesh, fatrop)}
+    tables = {table.__name__: table for table in (gains, peers, large, mesh, fatrop)}
     if unknown := set(sys.argv[1:]) - set(tables):
         sys.exit(f"There is no table {', '.join(unknown)}.\n\n{__doc__}")
+    compileall.compile_dir(Path(aps.__file__).parent, quiet=1)  # as pip does for us, and has done for the peers
     with _scratch:
         for name in sys.argv[1:] or list(tables)[:-1]:
             tables[name]()
