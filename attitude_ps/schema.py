@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from functools import cache
 from numbers import Real
 from typing import Annotated, Any, Self, TypeVar
@@ -145,6 +145,9 @@ class Table(BaseModel):
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
         return BaseModel.__deepcopy__(self.__copy__(), memo)
+
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        return BaseModel.__iter__(self.__copy__())
 
     def __getstate__(self) -> dict[Any, Any]:
         return BaseModel.__getstate__(self.__copy__())

@@ -107,3 +107,12 @@ def test_a_change_may_be_in_other_units_than_the_file():
 def test_a_written_scenario_reads_back_the_same(path):
     scenario = aps.load_scenario(path)
     assert aps.Scenario.from_dict(tomllib.loads(scenario_text(scenario))) == scenario
+
+
+def test_a_copy_has_its_own_vehicle_and_lists_only_its_tables():
+    scenario = example("xte_150")
+    assert scenario.vehicle is scenario.vehicle
+    weaker = scenario.model_copy(update={"torquers": scenario.torquers.model_copy(update={"max_torque_nm": 2.0})})
+    assert weaker.vehicle.command_sizes.tolist() == [2.0] * 3
+    assert dict(scenario).keys() == type(scenario).model_fields.keys()
+    assert scenario == example("xte_150").changed({})

@@ -42,7 +42,8 @@ STALLS = (
     Stall(2, 0.03, 2.0, excess=1e4),  # a spike
     Stall(3, 0.1, 4.0, excess=3.0, segments=4),  # ripples
     Stall(4, 0.5, 30.0, segments=4),
-    Stall(9, 3.0, 30.0),  # a single corner is cheap to close in on, and gets the most time
+    Stall(9, 3.0, 30.0),  # a single corner is cheap to close in on, and gets more time
+    Stall(12, 30.0, 30.0),  # a singular arc along which the solver's own noise moves the cost
 )
 
 

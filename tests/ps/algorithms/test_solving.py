@@ -86,3 +86,18 @@ def test_a_spent_budget_keeps_the_best_solution_with_its_true_accuracy():
     assert error.last.cost == pytest.approx(44.7209362, rel=1e-3)
     assert 1e-6 < error.last.propagate().segment_error <= error.accuracy < 1e-2
     assert f"{error.accuracy:.1e}" in str(error)
+
+
+@pytest.mark.slow
+def test_refinement_ends_where_the_cost_only_wanders():
+    """A fed batch of penicillin. Its long singular arc lets the cost move in the fifth digit from mesh to mesh."""
+    problem, phase = problems.single(0, 132)
+    x = phase.state("x", size=4, initial=[1.5, 0, 0, 7], lower=[0, -math.inf, 0, 0], upper=[40, math.inf, 25, 10])
+    (cells, product, sugar, volume), feed = x.elements(), phase.control("feed", lower=0, upper=50)
+    growth, making = 0.11 * sugar / (0.006 * cells + sugar), 0.0055 * sugar / (0.0001 + sugar * (1 + 10 * sugar))
+    eaten, dilution = growth / 0.47 + making / 1.2 + 0.029 * sugar / (0.0001 + sugar), feed / 500 / volume
+    rates = [(growth - dilution) * cells, making * cells - (0.01 + dilution) * product]
+    phase.dynamics({x: [*rates, dilution * (500 - sugar) - eaten * cells, feed / 500]})
+    problem.minimize(-phase.final(product * volume))
+    solution = ps.solve(problem)
+    assert solution.cost == pytest.approx(-88.0, rel=1e-3) and solution.propagate().segment_error < 1e-5

@@ -13,7 +13,7 @@ OF_ONE = "sqrt fabs sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh 
 OF_TWO = "plus minus times rdivide power atan2 hypot fmod fmin fmax copysign lt le eq ne logic_and logic_or"
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, 16, 17, 50])
+@pytest.mark.parametrize("count", [1, 2, 3, 16, 17, 48, 50, 60, 100])
 def test_every_operation_and_its_derivative(count):
     x, y = ca.SX.sym("x", 2), ca.SX.sym("y")
     parts = [getattr(ca, name)(x[1]) for name in OF_ONE.split()] + [getattr(ca, n)(x[0], y) for n in OF_TWO.split()]
