@@ -31,6 +31,7 @@ HELD_RIPPLE = 2e-3  # of the rate
 HELD_NUTATION_RAD = 1.0  # in one segment
 MAX_HELD_SEGMENTS = 800
 LARGE_MISS = 1e-4  # of an end condition's size; a smaller one is aimed off
+PEAK_EXCESS = 1e-3
 SMALL_EXCESS = 2e-4  # cheaper to back off from than to resolve with more nodes
 
 
@@ -167,7 +168,9 @@ class Finisher:
         excess = {use.name: use.peak_share / use.allowed_share - 1 for use in checkout.limits}
         over = {name: by for name, by in excess.items() if by > max(slack, self.slew.leeways.get(name, 0.0))}
         if not over and all(map(comfortable, checkout.ends)):
-            return False
+            # A peak that is the objective breaks no limit by rising between the nodes, but it spoils the plan.
+            peaks = {key: solution.value(share) * (1 + PEAK_EXCESS) for key, share in self.slew.stretches.items()}
+            return bool(peaks) and self._add_nodes(checkout, False, peaks)
         if (
             max(over.values(), default=0) > self.small_excess
             and feedforward.applies(self.slew)
@@ -202,7 +205,7 @@ class Finisher:
         off = model.evaluate(self.slew.residuals_of(model.equations), table.times_s[-1:], last, table.values[-1:])[0]
         return off - np.clip(off, -self.slew.end_room, self.slew.end_room)
 
-    def _add_nodes(self, checkout: Checkout, everywhere: bool) -> bool:
+    def _add_nodes(self, checkout: Checkout, everywhere: bool, peaks: dict[str, float] | None = None) -> bool:
         if self.scenario.solver.degree or self.fed_forward:
             return False
         model, (times, states, commands, _) = checkout.flight.model, checkout.flight.samples()
@@ -212,7 +215,8 @@ class Finisher:
             uses += [(limit, instants, shares) for limit, shares in jerk_shares(model, jerks)]
         more = np.full(len(self.degrees), int(everywhere))
         for limit, instants, shares in uses:
-            over = instants[shares > self.scenario.allowed_share(limit.key) * (1 + SMALL_EXCESS / 4)]
+            allowed = (peaks or {}).get(limit.key, self.scenario.allowed_share(limit.key))
+            over = instants[shares > allowed * (1 + SMALL_EXCESS / 4)]
             more[np.searchsorted(self.knots[1:-1] / self.knots[-1], over / times[-1], "right")] = 2
         before, self.degrees = self.degrees, np.minimum(self.degrees + more, MAX_DEGREE)
         return bool(np.any(self.degrees > before))

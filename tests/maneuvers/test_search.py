@@ -119,7 +119,7 @@ def test_a_slew_is_planned_alike_in_another_frame_with_another_seed(family):
 
 
 @pytest.mark.parametrize(
-    ("family", "seed", "best_known_s"),
+    ("family", "seed", "best_known"),
     [
         pytest.param("tumbling", 1, 2847.6, id="a tumble that is shorter with one turn fewer"),
         pytest.param("spinners", 3, 185.7, id="a spinner far from its draft", marks=slow),
@@ -127,11 +127,13 @@ def test_a_slew_is_planned_alike_in_another_frame_with_another_seed(family):
         pytest.param("cmgs_cones", 4, 28.1, id="gimbals among four cones", marks=slow),
         pytest.param("friction", 3, 51.0, id="dry friction on a rate limit"),
         pytest.param("friction", 103, 232.7, id="wheels that linger at zero speed", marks=slow),
+        pytest.param("stations", 109, 40.244, id="a peak of momentum between the nodes"),
+        pytest.param("biased_held", 107, 93.5, id="rows whose times are not exact"),
         pytest.param("biased_held", 3, 341.0, id="a filter that settles within each period"),
     ],
 )
-def test_the_best_known_time_is_reached(family, seed, best_known_s):
-    assert plan_of(family_scenario(family, seed)).duration_s < 1.0025 * best_known_s
+def test_the_best_known_figure_is_reached(family, seed, best_known):
+    assert plan_of(family_scenario(family, seed)).summary["objective_value"] < 1.0025 * best_known
 
 
 @pytest.mark.parametrize(
