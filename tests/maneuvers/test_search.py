@@ -5,7 +5,7 @@ import pytest
 
 import attitude_ps as aps
 from benchmarks import random_slews
-from benchmarks.random_families import FAMILIES, family_scenario
+from benchmarks.random_families import FAMILIES, family_scenario, twin
 from benchmarks.random_real_vehicles import REAL_FAMILIES
 from tests.support import example, refereed
 
@@ -118,6 +118,13 @@ def test_a_slew_is_planned_alike_in_another_frame_with_another_seed(family):
     assert random_slews.difference(plans) < random_slews.CLOSE
 
 
+@slow
+@pytest.mark.xfail(strict=True, reason="two drafts of a tumble can agree on a local optimum, which ends the search")
+@pytest.mark.parametrize("seed", [110, 114, 119])
+def test_a_long_tumble_is_planned_alike_with_another_seed(seed):
+    assert random_slews.difference(random_slews.pair(("tumbling", seed), referee=False)) < random_slews.CLOSE
+
+
 @pytest.mark.parametrize(
     ("family", "seed", "best_known"),
     [
@@ -134,6 +141,11 @@ def test_a_slew_is_planned_alike_in_another_frame_with_another_seed(family):
 )
 def test_the_best_known_figure_is_reached(family, seed, best_known):
     assert plan_of(family_scenario(family, seed)).summary["objective_value"] < 1.0025 * best_known
+
+
+@slow
+def test_a_station_finds_the_path_that_few_starts_lead_to():
+    assert plan_of(twin(family_scenario("stations", 114), 114)).summary["objective_value"] < 40.3
 
 
 @pytest.mark.parametrize(
