@@ -50,6 +50,7 @@ class LimitUse:
     is_least: bool = False  # the limit is a least value, so its share is the limit over what was flown
     row: int | None = None  # from 1, where the peak is in a row that lasts no time, as the last one does
     recovered_s: float | None = None  # when a start beyond the limit came within it; the peak is of what follows
+    judged: bool = True  # otherwise `ok` says only that the input does not prove an excess
 
     def __str__(self) -> str:
         if self.recovered_s and self.time_s < self.recovered_s:
@@ -70,6 +71,7 @@ class EndError:
     error: float
     tolerance: float
     unit: str
+    judged: bool = True
 
     @property
     def ok(self) -> bool:
@@ -114,7 +116,12 @@ class Checkout(Displayed, HasTrajectory):
 
     @property
     def verified(self) -> bool:
-        return not self.failures
+        return not (self.failures or self.unjudged)
+
+    @property
+    def verdict(self) -> str:
+        """One that has passed in part is not verified: nothing failed, but something could not be judged."""
+        return "failed" if self.failures else "passed in part" if self.unjudged else "verified"
 
     @cached_property
     def notices(self) -> list[str]:

@@ -46,7 +46,7 @@ def check(
         raise
     written = f"\nWritten to {out}" if out else ""
     show_result(as_json, plan_files.check_summary(checkout), _verdict(checkout) + written)
-    if not checkout.verified:
+    if checkout.failures:
         raise typer.Exit(1)
 
 
@@ -63,11 +63,15 @@ def _flown(scenario: Path, commands: Path, as_profile: bool, channel_map: Path |
 def _verdict(checkout: aps.Checkout) -> str:
     rows = [("duration", f"{checkout.duration_s:.6g} s, {checkout.how_flown}")]
     rows.append(("arrival error", f"{checkout.miss_arcsec:.3g} arcsec"))
-    rows += [(use.name, f"{use.peak_share:.2%} of its limit at {use.time_s:.4g} s") for use in checkout.limits]
-    passed = "verified IN PART" if checkout.unjudged else "verified"
-    title = f"{checkout.scenario.name}: {passed if checkout.verified else 'FAILED'}"
-    lines = [aligned(title, rows, checkout.notices)]
+    rows += [
+        (use.name, f"{use.peak_share:.2%} of its limit at {use.time_s:.4g} s" + ", NOT JUDGED" * (not use.judged))
+        for use in checkout.limits
+    ]
+    verdict = {"failed": "FAILED", "passed in part": "passed IN PART"}.get(checkout.verdict, "verified")
+    lines = [aligned(f"{checkout.scenario.name}: {verdict}", rows, checkout.notices)]
     lines += [f"FAIL: {failure}" for failure in checkout.failures]
-    if not checkout.verified:
+    if checkout.failures:
         lines.append("Do not fly this. Correct it, or make a new one with `attitude-ps plan`.")
+    elif checkout.unjudged:
+        lines.append("Nothing failed, but this is not verified: see what is not judged above, or check the commands.")
     return "\n".join(lines)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from pathlib import Path
 from typing import TypeAlias
 
@@ -15,18 +14,16 @@ from attitude_ps.checkout.profiles.samples import Samples
 from attitude_ps.checkout.verdict import Checkout
 from attitude_ps.errors import InputError
 from attitude_ps.formats import histories, timescales
-from attitude_ps.formats.attitude import segments
+from attitude_ps.formats.attitude import interpolation
 from attitude_ps.formats.attitude.polynomial_file import holds_polynomials, read_polynomials
 from attitude_ps.formats.channels.channel_map import ChannelMap
 from attitude_ps.formats.dates import parse_instant
 from attitude_ps.formats.inputs import command_file
 from attitude_ps.formats.results.trajectory import QUATERNION
-from attitude_ps.formats.text import read_text
 from attitude_ps.scenario.scenario import Scenario
 from attitude_ps.telemetry.history import AttitudeHistory, same_frame
 
 MAX_SAMPLES = 200_000
-MAX_POINTS = 16
 SAME_DATE_S = 1e-3
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | AttitudeHistory
 
@@ -43,7 +40,7 @@ def check(
     A table that has the scenario's command columns is taken for commands, unless `as_profile` or a map is given.
     """
     if isinstance(commands, AttitudeHistory):
-        return _followed(scenario, commands, "The history", "", "")
+        return _followed(scenario, commands, "The history")
     path = Path(commands) if isinstance(commands, str | os.PathLike) else None
     kind = histories.kind_of_file(path) if path and path.is_file() else "table"
     if (kind == "table" and not channel_map) or (kind == "plan" and scenario.orbit and not as_profile):
@@ -54,21 +51,20 @@ def check(
             return command_file.check(scenario, table)
         if path is None:
             quaternions = np.column_stack([table.numbers(name) for name in QUATERNION])
-            return _followed(scenario, AttitudeHistory(table.numbers("time_s"), quaternions), "The table", "", "")
+            return _followed(scenario, AttitudeHistory(table.numbers("time_s"), quaternions), "The table")
     if path is None:
         raise InputError("A channel map is for a file. Give the file's path, or leave the map out.")
-    text = read_text(path, segments.MAX_BYTES) if kind in ("aem", "xml", "stk") else ""
-    return _followed(scenario, histories.read_as_written(path, channel_map), str(path), kind, text)
+    return _followed(scenario, histories.read_as_written(path, channel_map), str(path))
 
 
-def _followed(scenario: Scenario, history: AttitudeHistory, place: str, kind: str, text: str) -> Checkout:
+def _followed(scenario: Scenario, history: AttitudeHistory, place: str) -> Checkout:
     if not (same_frame(history.frame, "J2000") or history.frame.upper() == "INERTIAL" or scenario.orbit):
         raise InputError(
             f"{place}: the attitudes are relative to {history.frame!r}, and a scenario's to J2000. Export them in that "
             "frame."
         )
     rows = _rows(history, place)
-    points, with_rates, how = _interpolation(place, kind, text)
+    points, with_rates, how = interpolation.stencil(history, place)
     rates = history.rate_deg_s[rows]
     if with_rates and not np.isfinite(rates).all():
         raise InputError(f"{place}: Hermite interpolation needs a rate at each sample. Add them, or declare LAGRANGE.")
@@ -77,7 +73,7 @@ def _followed(scenario: Scenario, history: AttitudeHistory, place: str, kind: st
     unused = " The rates beside them are not used." * bool(np.isfinite(rates).any() and not with_rates)
     remarks = (
         f"The {len(rows):,} attitudes are joined {how}.{unused}",
-        *history.notes,
+        *(note for note in history.notes if not note.endswith(interpolation.NOT_FOLLOWED)),
         *_on_dates(scenario, history, place),
     )
     return judge_profile(scenario, samples, remarks)
@@ -105,35 +101,6 @@ def _rows(history: AttitudeHistory, place: str) -> np.ndarray:
     if not 2 <= len(rows) <= MAX_SAMPLES:
         raise InputError(f"{place}: has attitudes at {len(rows):,} times. Give from 2 to {MAX_SAMPLES:,}.")
     return rows
-
-
-def _interpolation(place: str, kind: str, text: str) -> tuple[int, bool, str]:
-    """The samples in each polynomial, whether it takes their rates too, and that in words."""
-
-    def declared(key: str) -> str:
-        pattern = rf"(?im)^[ \t]*{key}[ \t=]+(\S+)|<(?:\w+:)?{key}>\s*([^<\s]+)"
-        if len(found := {"".join(each).upper() for each in re.findall(pattern, text)}) > 1:
-            raise InputError(f"{place}: the segments are interpolated in different ways. Check them one by one.")
-        return found.pop() if found else ""
-
-    method, degree = declared("INTERPOLATION_?METHOD"), declared("INTERPOLATION_?(?:DEGREE|ORDER)")
-    if kind != "stk" and not method:
-        return 2, False, "along the shortest arc" + ", since no interpolation is declared" * (kind != "ck")
-    hermite, degree = method == "HERMITE", degree or "1" * (kind == "stk")
-    if method == "LINEAR" or (degree == "1" and method in ("", "LAGRANGE")):
-        return 2, False, "along the shortest arc, as linear interpolation is declared"
-    if method not in ("", "LAGRANGE", "HERMITE") or not re.fullmatch(r"[1-9]\d?", degree) or int(degree) >= MAX_POINTS:
-        raise InputError(
-            f"{place}: interpolation {method[:20]!r} of degree {degree[:20]!r} cannot be followed. Declare LINEAR, or "
-            f"LAGRANGE or HERMITE with a degree below {MAX_POINTS}."
-        )
-    # STK's order counts the samples less one, whatever the method.
-    points = max(int(degree) // 2 + 1, 2) if hermite and kind != "stk" else int(degree) + 1
-    return (
-        points,
-        hermite,
-        f"by {(method or 'LAGRANGE').title()} polynomials of the quaternion through {points} samples",
-    )
 
 
 def _on_dates(scenario: Scenario, history: AttitudeHistory, place: str) -> list[str]:

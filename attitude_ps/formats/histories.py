@@ -14,7 +14,7 @@ import pandas as pd
 from attitude_ps import atomic
 from attitude_ps.errors import InputError
 from attitude_ps.formats import timescales
-from attitude_ps.formats.attitude import aem_syntax, aem_writer, segments
+from attitude_ps.formats.attitude import aem_syntax, aem_writer, interpolation, segments
 from attitude_ps.formats.attitude.aem import read_aem
 from attitude_ps.formats.attitude.basilisk import waypoint_lines
 from attitude_ps.formats.attitude.spice import read_ck
@@ -88,7 +88,8 @@ def read_history(
     release_memory()
     say(f"cleaning the {len(raw.time_s):,} samples of {path}")
     name = spec.name or raw.name or path.resolve().stem
-    raw = replace(raw, name=name, frame=spec.frame or raw.frame)
+    notes = raw.notes + interpolation.not_followed(raw, path.name)
+    raw = replace(raw, name=name, frame=spec.frame or raw.frame, notes=notes)
     # The standard formats mark their own gaps, as the ends of segments.
     max_gap_s = max_gap_s or spec.max_gap_s or (None if kind == "table" else math.inf)
     try:

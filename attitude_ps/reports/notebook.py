@@ -25,6 +25,11 @@ from attitude_ps.reports.solution_plot import plot_solution
 from attitude_ps.telemetry.comparison import Comparison
 
 MOST_BYTES = 3_000_000  # of one output, since a notebook holds many
+VERDICTS: dict[str, tuple[bool | None, str]] = {
+    "verified": (True, "Verified."),
+    "passed in part": (None, "Passed in part, and not verified."),
+    "failed": (False, "Not verified. Do not fly these commands."),
+}
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,9 @@ class Card:
     headline: list[tuple[str, str, str]]  # label, value and unit
     notices: list[str]
     pictures: list[Picture]
-    limits: list[tuple[str, float, float, bool]] = field(default_factory=list)  # name, share, time and whether kept
+    limits: list[tuple[str, float, float, bool | None]] = field(
+        default_factory=list
+    )  # name, share, time and whether kept
     scene: Scene | None = None
 
 
@@ -70,12 +77,11 @@ def _maneuver(result: Plan | Checkout) -> Card:
     checkout, uses = subject.checkout, [row.use for row in limit_rows(subject)]
     return Card(
         subject.scenario.name,
-        checkout.verified,
-        "Verified." if checkout.verified else "Not verified. Do not fly these commands.",
+        *VERDICTS[checkout.verdict],
         findings.headline(subject),
         [*checkout.failures, *result.notices],
         document.time_pictures(subject),
-        [(use.name, use.peak_share, subject.worst_instant_s(use), use.ok) for use in uses],
+        [(use.name, use.peak_share, subject.worst_instant_s(use), use.ok if use.judged else None) for use in uses],
         document.scene_of(subject) if checkout.duration_s else None,
     )
 

@@ -11,18 +11,15 @@ def obstacle_to_tracking(scenario: Description) -> str | None:
     vehicle = scenario.vehicle
     if len(vehicle.actuators) > 1:
         return f"nothing says how {' and '.join(part.title for part in vehicle.actuators)} would share a torque"
-    if not vehicle.lead.tracks:
-        return f"it needs [wheels] or [torquers], and this vehicle has {vehicle.lead.title}"
-    if not vehicle.turns_about_any_axis:
+    if vehicle.lead.tracks and not vehicle.turns_about_any_axis:
         return f"the {vehicle.lead.title} give no torque about one axis"
-    return None
+    return obstacle_to_following(scenario)
 
 
 def obstacle_to_following(scenario: Description) -> str | None:
     """Why the torque that an attitude profile needs cannot be told."""
-    if scenario.vehicle.modes:
-        return "a [[flexible_mode]] is modelled, and the torque that holds a flexing hub on a profile is not"
-    return obstacle_to_tracking(scenario)
+    lead = scenario.vehicle.lead
+    return None if lead.tracks else f"it needs [wheels] or [torquers], and this vehicle has {lead.title}"
 
 
 def check_uploads(scenario: Description) -> None:
@@ -34,7 +31,8 @@ def check_uploads(scenario: Description) -> None:
             )
     elif controller and (obstacle := obstacle_to_tracking(scenario)):
         raise ScenarioError(f"waypoints cannot be flown: {obstacle}. Remove this table.", "controller")
-    if scenario.profile.model_fields_set and (obstacle := obstacle_to_following(scenario)):
+    obstacle_to_profile = obstacle_to_tracking if scenario.profile.degree else obstacle_to_following
+    if scenario.profile.model_fields_set and (obstacle := obstacle_to_profile(scenario)):
         raise ScenarioError(f"a profile cannot be followed: {obstacle}. Remove this table.", "profile")
     if not scenario.profile.degree:
         return

@@ -11,6 +11,7 @@ from attitude_ps.checkout.commands import CommandTable
 from attitude_ps.checkout.flight import Flight, Integrator
 from attitude_ps.checkout.profiles.needs import Needs, needs_of
 from attitude_ps.checkout.profiles.polynomials import AttitudeProfile
+from attitude_ps.checkout.profiles.samples import Means
 from attitude_ps.checkout.profiles.sharing import Sharer
 from attitude_ps.errors import InputError
 
@@ -44,7 +45,7 @@ class Following(Flight):
 def follow(integrator: Integrator, profile: AttitudeProfile) -> Following:
     model, needs = integrator.model, needs_of(integrator.model)
     times_s, pieces = _first_rows(profile)
-    sizes = np.where(model.vehicle.lead.working, model.vehicle.command_sizes, np.inf)
+    sizes = np.where(needs.working, model.vehicle.command_sizes, np.inf)
     for last in [False] * 4 + [True]:
         both_s, both_pieces = _divided(times_s, pieces, np.full(len(times_s) - 1, 2))
         states, accelerations, commands = _plain(needs, profile, both_s, both_pieces)
@@ -65,12 +66,13 @@ def follow(integrator: Integrator, profile: AttitudeProfile) -> Following:
 def _plain(needs: Needs, profile: AttitudeProfile, times_s: Array, pieces: Array) -> tuple[Array, Array, Array]:
     """States, accelerations and commands with no null torque."""
     q, rates, accelerations = profile.at(times_s, pieces)
-    states = needs.states(times_s, np.c_[q, rates])
-    return (
-        states,
-        accelerations,
-        needs.commands(times_s, states, accelerations, np.zeros((len(q), needs.null.shape[1]))),
-    )
+    states = needs.states(times_s, np.c_[q, rates], accelerations)
+    none = np.zeros((len(q), needs.null.shape[1]))
+    if isinstance(profile, Means):  # it is the torque that is held at the ends, while the gyroscopic part moves on
+        first, last = np.abs(times_s[:, None] - profile.told_s).argmin(axis=0)
+        commands = needs.commands(times_s, states, accelerations, none)
+        accelerations = accelerations + (commands[np.arange(len(q)).clip(first, last)] - commands) @ needs.gain.T
+    return states, accelerations, needs.commands(times_s, states, accelerations, none)
 
 
 def _first_rows(profile: AttitudeProfile) -> tuple[Array, Array]:

@@ -71,6 +71,8 @@ class Doubts:
     end_rates_rad_s: tuple[float, float] = (0.0, 0.0)
     cause: str = ""
     by_means: bool = False
+    between_rad: float = 0.0  # of the attitude between samples
+    sway_rad: float = 0.0  # of the flexible modes' angles
 
 
 class Arcs:
@@ -95,13 +97,15 @@ class Means:
     A mean is never larger than the peak, so a limit that it exceeds is exceeded whatever happens between samples.
     """
 
-    def __init__(self, path: AttitudeProfile, arcs: Arcs) -> None:
+    def __init__(self, path: AttitudeProfile, arcs: Arcs, dense: bool) -> None:
         times_s, rates = arcs.breaks_s, arcs.rates
         self.path, middles_s = path, (times_s[:-1] + times_s[1:]) / 2
         centres_s = (times_s[:-2] + times_s[1:-1] + times_s[2:]) / 3
         means = np.diff(rates, axis=0) / np.diff(middles_s)[:, None]
         self.accelerations = (centres_s, means) if len(means) else (middles_s, 0 * rates)
-        ends = rates[[0, -1]] + (times_s[[0, -1]] - middles_s[[0, -1]])[:, None] * self.accelerations[1][[0, -1]]
+        self.told_s = self.accelerations[0][[0, -1]]  # nearer the ends, no mean is centred
+        outer_s = (times_s[[0, -1]] - middles_s[[0, -1]]) * dense
+        ends = rates[[0, -1]] + outer_s[:, None] * self.accelerations[1][[0, -1]]
         self.rates = np.r_[0.0, middles_s, times_s[-1]], np.r_[ends[:1], rates, ends[1:]]
         apart = np.abs(centres_s - times_s[1:-1]) > 1e-3 * np.diff(middles_s)
         self.breaks_s = np.union1d(path.breaks_s, centres_s[apart])
@@ -141,14 +145,28 @@ def read(
             if step_s < 2 * least_s and len(kept) < len(times_s)
             else f"too sparse, at {step_s:.3g} s apart near {times_s[kept][changes.argmax()]:.4g} s,"
         )
-    ends = top_rad_s2 * steps_s[[0, -1]] + 2 * rate_noise
-    # The body turns under the mean, and the gyroscopic torque changes meanwhile.
-    bending = changes[1:-1] / (steps_s[:-1] + steps_s[1:])
-    turns = np.linalg.norm(arcs.rates[1:], axis=1) * (steps_s[:-1] + steps_s[1:]) / 2
-    torque += (turns * bending).max(initial=0.0) / agility_rad_s2
+    gyroscopic = np.sum(arcs.rates[[0, -1]] ** 2, axis=1)
+    ends = (top_rad_s2 + gyroscopic) * steps_s[[0, -1]] + 2 * rate_noise
+    means = 2 * np.diff(arcs.rates, axis=0) / (steps_s[:-1] + steps_s[1:])[:, None]
+    torque += (turning := _turning_share(arcs, means / agility_rad_s2))
+    if not cause and turning > 2 * TOLD:
+        cause = "too sparse, for so fast a turn,"
     inexact = corner if cause else corner**2
     shares = rate_noise / peak + MEANS / 5 + inexact / 10, torque + MEANS + inexact
-    return Means(path, arcs), Doubts(samples.rounding_rad, *shares, (ends[0], ends[1]), cause, by_means=True)
+    sags = np.linalg.norm(means, axis=1) * np.maximum(steps_s[:-1], steps_s[1:]) ** 2 / 8
+    between = noise + float(sags.max(initial=0.0))
+    return Means(path, arcs, not cause), Doubts(samples.rounding_rad, *shares, (ends[0], ends[1]), cause, True, between)
+
+
+def _turning_share(arcs: Arcs, shares: Array) -> float:
+    """What the body's turning adds to a mean acceleration, both as shares of the vehicle's."""
+    steps_s, rates = np.diff(arcs.breaks_s), (arcs.rates[:-1] + arcs.rates[1:]) / 2
+    means_s = (steps_s[:-1] + steps_s[1:]) / 2
+    turns = np.linalg.norm(rates, axis=1) * means_s
+    # A switch of the torque puts a corner in the gyroscopic torque. Coning cancels between equal steps.
+    switches = np.minimum(np.linalg.norm(np.diff(shares, axis=0, prepend=shares[:1]), axis=1), 2.0)
+    coning = np.linalg.norm(np.cross(rates, shares), axis=1) * (np.abs(np.diff(steps_s)) + turns * means_s)
+    return float((turns * switches / 2 + coning / 4).max(initial=0.0))
 
 
 def _spaced(times_s: Array, least_s: float) -> Array:
@@ -203,4 +221,5 @@ def _doubts_of_polynomials(samples: Samples, path: Polynomials, rate_noise: floa
         torque_share,
         (ends[0], ends[1]),
         cause * bool(jumps.max() > SPARSE**2 * peak),
+        between_rad=samples.scatter_rad + float((jumps[1:] * np.diff(times_s)[1:]).max(initial=0.0)) / 4,
     )

@@ -53,10 +53,10 @@ class Sharer:
 
     def _last_impulses_s(self) -> Array | None:
         """Those that bring the wheels nearest to the speeds that the end asks for."""
-        wanted = self.model.scenario.end_states
-        if np.isnan(wanted).any():
+        own = self.model.vehicle.state_spans[0]
+        if np.isnan(missing := (self.model.scenario.end_states - self.plain[-1, 7:])[own]).any():
             return None
-        return np.linalg.lstsq(self.needs.per_null_impulse[:, 7:].T, wanted - self.plain[-1, 7:])[0]
+        return np.linalg.lstsq(self.needs.per_null_impulse[:, 7:][:, own].T, missing)[0]
 
     def _solved(self, limits: list[Limit], last_s: Array | None) -> Array:
         (count, width), build, duration_s = self.shape, Builder(), self.times_s[-1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from attitude_ps.arrays import Array
 from attitude_ps.errors import InputError
-from attitude_ps.formats.attitude import segments
+from attitude_ps.formats.attitude import interpolation, segments
 from attitude_ps.formats.attitude.aem_syntax import Block
 from attitude_ps.formats.attitude.segments import Segment
 from attitude_ps.formats.dates import parse_clock, parse_dates, parse_instant
@@ -90,6 +90,9 @@ class _Reader:
             if key in self.block.metadata
         }
         labels["BODY_FRAME"] = a if body_is_a else b
+        labels |= interpolation.declaration(
+            *(self.value(f"INTERPOLATION_{k}", default="") for k in ("METHOD", "DEGREE"))
+        )
         return Segment(self.place(), instants, q, rate, b if body_is_a else a, labels, tuple(self.notes), dated)
 
     def _instants(self) -> tuple[Instants, bool]:

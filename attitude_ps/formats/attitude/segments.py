@@ -9,6 +9,7 @@ import numpy as np
 
 from attitude_ps.arrays import Array
 from attitude_ps.errors import InputError
+from attitude_ps.formats.attitude import interpolation
 from attitude_ps.formats.timescales import SECOND, Instants
 from attitude_ps.telemetry import quaternions
 from attitude_ps.telemetry.history import RATE, AttitudeHistory, Channel, same_frame
@@ -59,6 +60,7 @@ def join(segments: Sequence[Segment], epoch_tai_ns: int | None = None) -> Attitu
         notes.append(f"The segments name the body frames {list(bodies)[:8]}, which are taken for one.")
     if 0 < len(rates) < len(segments):
         notes.append("Only some segments have rates, so the rates are left out.")
+    declared = dict.fromkeys(filter(None, (segment.labels.get(interpolation.LABEL) for segment in segments)))
     return AttitudeHistory(
         time_s,
         np.concatenate([segment.quaternion_xyzw for segment in segments])[keep],
@@ -69,7 +71,7 @@ def join(segments: Sequence[Segment], epoch_tai_ns: int | None = None) -> Attitu
         arc_starts=tuple((np.flatnonzero(np.diff(arc)) + 1).tolist()),
         findings={"overlapped": int(np.sum(~keep))},
         notes=tuple(dict.fromkeys(notes)),
-        labels=first.labels,
+        labels=first.labels | ({interpolation.LABEL: "; ".join(list(declared)[:8])} if declared else {}),
     )
 
 

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from attitude_ps.arrays import Array
 from attitude_ps.errors import InputError
 from attitude_ps.formats import timescales
-from attitude_ps.formats.attitude import segments
+from attitude_ps.formats.attitude import interpolation, segments
 from attitude_ps.formats.attitude.aem_writer import keyword_value, rates_at_samples
 from attitude_ps.formats.dates import MONTHS, parse_dates, parse_instant
 from attitude_ps.telemetry.conventions import from_euler
@@ -121,6 +121,8 @@ def read_stk(path: Path, text: str) -> AttitudeHistory:
     frame = file.value("coordinateaxes")
     frame = "LVLH" if re.search(r"\bVVLH\b", frame, re.I) else frame
     labels = {"CENTER_NAME": file.value("centralbody").upper()}
+    method, order = file.value("interpolationmethod", "Lagrange"), file.value("interpolationorder", "1")
+    labels |= interpolation.declaration(method, order)
     segment = segments.Segment(str(path), instants, q, rate, frame, labels, tuple(notes), dated or epoch is not None)
     history = segments.join([segment], epoch if dated else epoch or 0)
     # A boundary is a time that is given twice: once as the end of a segment and once as the start of the next.

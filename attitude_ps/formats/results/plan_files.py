@@ -104,6 +104,7 @@ def check_summary(checkout: Checkout) -> dict[str, Any]:
         "format_version": 1,
         "name": checkout.scenario.name,
         "verified": checkout.verified,
+        "verdict": checkout.verdict,
         "failures": checkout.failures,
         "not_judged": list(checkout.unjudged),
         "duration_s": checkout.duration_s,

@@ -53,6 +53,7 @@ def _named_files(folder: Path) -> list[tuple[str, str]]:
     own = "plan"
     if plan_files.holds_a_check(folder):
         own = "checked table" if summary.get("verified") else "table that FAILED"
+        own = "profile passed IN PART" if summary.get("verdict") == "passed in part" else own
     try:
         baseline = str(summary["baselines"][0]["name"])
     except (LookupError, TypeError):
