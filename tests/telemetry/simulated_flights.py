@@ -113,7 +113,7 @@ def score(flown):
     These may then leave out 1% of the slew's own turn, or the noise.
     """
     found, marks, used = find_slews(flown.history), [], set()
-    for start_s, unit_s, over, share, turn_deg, rate_deg_s, _ in flown.legs:
+    for start_s, unit_s, over, share, turn_deg, *_ in flown.legs:
         lasting_s = unit_s * over
         within = [s for s in found if -0.7 * lasting_s < start_s - s.start_s < s.duration_s - 0.1 * lasting_s]
         used |= set(within)
@@ -121,7 +121,8 @@ def score(flown):
             marks.append("split" if within else "missed")
             continue
         (slew,) = within
-        edges_s = np.array([slew.start_s, slew.start_s + slew.duration_s])
+        # A tag that is cut to the second is half a second early on average, which no finder can know.
+        edges_s = np.array([slew.start_s, slew.start_s + slew.duration_s]) + ("whole seconds" in flown.features) / 2
         tracks = "tracking" in flown.features
         first, last = flown.attitude(edges_s if tracks else start_s + np.array([0, lasting_s]))
         errors_deg = [slew.angle_deg - np.degrees((first.inv() * last).magnitude())]
@@ -130,8 +131,7 @@ def score(flown):
         if start_s - edges_s[0] > 0.45 * lasting_s or edges_s[1] - start_s > 1.45 * lasting_s:
             marks.append("too long")
         else:
-            # A tag that is cut to the second is noise too: a second of the target's motion.
-            noise_deg = 5 * flown.sigma_deg + ("whole seconds" in flown.features) * np.linalg.norm(rate_deg_s)
-            allowed_deg = max(0.01 * np.linalg.norm(turn_deg), noise_deg)
+            # The angle between two noisy samples scatters by √2 σ, so this is 3.5 of its standard deviations.
+            allowed_deg = max(0.01 * np.linalg.norm(turn_deg), 5 * flown.sigma_deg)
             marks.append("right" if np.abs(errors_deg).max() <= allowed_deg else "wrong angle")
     return marks + ["extra"] * len(set(found) - used)

@@ -62,6 +62,7 @@ class Fitter:
             judge,
         )
         self.maneuver, self.obstacle = statement.scenario.maneuver, "the solver found none"
+        self.advice = ""  # for when the time runs out
         model, rows = self.form.model, self.form.guess(course, course.times_s[[0, -1]])[1]
         command = rows[0] if rows.size else course.commands[0]
         self.fastest_per_s = float(np.abs(eigenvalues_per_s(model, 0.0, model.start, command)).max())
@@ -137,7 +138,7 @@ class Fitter:
         if time.monotonic() > self.budget.deadline:
             raise PlanningError(
                 f"No upload was verified within the time budget of {settings.time_budget_s:g} s. Raise "
-                "solver.time_budget_s."
+                f"solver.time_budget_s.{self.advice}"
             )
         outcome = found.failure or f"{collocation.fit(found).cost * self.statement.objective_size:.7g}"
         steps, seconds = len(collocation.piece), time.thread_time() - cpu_s

@@ -134,6 +134,8 @@ class _Planner:
         gains = self.scenario.controller
         if gains and not gains.rate_feed_forward and checkout.scenario.end.rate_rad_s.any():
             said = ["The end is moving, and the controller will stop it unless more rows follow the last."]
+        if self.fitter.advice and checkout.duration_s > 2 * self.figures[0]:
+            said = [*said, self.fitter.advice.strip()]
         return checkout, Upload(self.name, count, *self.figures, polynomials, sensitivities), said
 
     def _judged(self, fit: Fit) -> Checkout:
@@ -161,7 +163,10 @@ class _Planner:
 
     def _with_free_times(self, allowed: float) -> Found:
         pieces = int(min(allowed, self._ample))
-        if found := self._attempt(pieces):
+        if self.scenario.takes_waypoints and pieces < self._ample / 3:
+            self.fitter.advice = self._on_stiffness()
+        # With so many pieces, where they start hardly matters.
+        if found := self._attempt(pieces, hasty=pieces >= MOST_PIECES):
             return found
         obstacle = self.fitter.obstacle
         while pieces <= self._ample:
@@ -173,6 +178,12 @@ class _Planner:
         if self.name == "rows":
             raise self._too_few(len(self.free.commands) - 1, self.free.checkout)
         raise self._failure(obstacle)
+
+    def _on_stiffness(self) -> str:
+        return (
+            " The controller is stiff for so few waypoints: it answers each with a spike of torque, which makes the "
+            f"slew long and hard to plan. Raise maneuver.max_rows toward {self._ample + 1}, or lower its gains."
+        )
 
     def _with_periods(self, allowed: float) -> Found:
         if not (found := fit_to_periods(self.fitter, self._ample)):

@@ -192,6 +192,20 @@ def test_replans_and_tours_keep_the_form(plans, form, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("form", FORMS)
+def test_a_sweep_plans_the_upload_and_not_the_free_plan(plans, form):
+    table = aps.sweep(small(form), {"end.angle_deg": [50, 20]}, baselines=False, workers=1).table
+    assert table.verified.all() and table.duration_s[0] == pytest.approx(plans[form].duration_s, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_a_stiff_controller_is_planned_and_told_that_it_needs_more_rows(tmp_path):
+    stiff = example("real/imager_waypoints", {"controller": {"kp_per_s2": 9.0, "kd_per_s": 5.4}})
+    plan = aps.plan(stiff, baselines=False)
+    assert refereed(plan, tmp_path)["ok"] and "max_rows toward 121" in " ".join(plan.notices)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes", "most_s"),
     [
