@@ -29,12 +29,12 @@ def slews(
 ) -> None:
     """Find the slews in telemetry."""
     from attitude_ps.formats import timescales
-    from attitude_ps.telemetry.slews import unseen_turns_s
+    from attitude_ps.telemetry.slews import slews_apart_from_tumbling, unseen_turns_s
 
     vehicle = aps.load_scenario(scenario) if scenario else None
     history = load(telemetry, channel_map, max_gap_s)
     with waiting("looking for slews") as stage:
-        found = aps.find_slews(history, min_angle_deg=min_angle_deg, rest_rate_deg_s=rest_rate_deg_s)
+        found, tumbles = slews_apart_from_tumbling(history, min_angle_deg, rest_rate_deg_s)
         rows = [asdict(slew) for slew in found]
         if vehicle:
             stage("planning the slews")
@@ -45,6 +45,8 @@ def slews(
         row["start_utc"] = (
             None if epoch is None else timescales.iso(timescales.after(epoch, row["start_s"]), digits=3)[0]
         )
+    if tumbles:
+        tell(f"  note: The vehicle tumbles, so {tumbles} bursts that are not from rest to rest are not listed.")
     if unseen_s := unseen_turns_s(history, found, min_angle_deg):
         times = ", ".join(f"{each:.1f}" for each in unseen_s[:10]) + (", …" if unseen_s[10:] else "")
         tell(f"  note: The attitude turns unseen in {len(unseen_s)} gaps, after {times} s. No slew is listed for them.")

@@ -70,7 +70,9 @@ def carried_through_turns(time_s: Array, q: Array) -> Flags:
     )
     # The next update comes as soon as one beside it does.
     beside_s = np.pad(np.where(onward, between_s, np.nan), 1, constant_values=np.nan)
-    onward &= np.fmin(np.abs(between_s / beside_s[:-2] - 1), np.abs(between_s / beside_s[2:] - 1)) < 0.2
+    regular = onward & (np.fmin(np.abs(between_s / beside_s[:-2] - 1), np.abs(between_s / beside_s[2:] - 1)) < 0.2)
+    # A short turn has no update beside it, and keeps about the pace of the longer ones.
+    onward = regular | (onward & (between_s < 1.5 * np.median(between_s[regular]))) if regular.any() else regular
     return _rows_in(len(q), changes[:-1][onward] + 1, changes[1:][onward])
 
 

@@ -11,6 +11,7 @@ from attitude_ps.telemetry.history import AttitudeHistory
 from attitude_ps.telemetry.motion.bursts import REST, Burst, Bursts
 from attitude_ps.telemetry.motion.holds import Hold, find_hold, reached_at
 from attitude_ps.telemetry.motion.path import Path, paths
+from attitude_ps.telemetry.motion.tumbling import tumbles
 from attitude_ps.telemetry.quaternions import length
 
 MIN_ANGLE_DEG = 8.0
@@ -41,10 +42,17 @@ def find_slews(
     holding, and a turn that is never seen to start or stop is not a slew. `rest_rate_deg_s` is the rate below which
     the vehicle rests; it follows from the data by default.
     """
+    return slews_apart_from_tumbling(history, min_angle_deg, rest_rate_deg_s)[0]
+
+
+def slews_apart_from_tumbling(
+    history: AttitudeHistory, min_angle_deg: float, rest_rate_deg_s: float | None
+) -> tuple[list[Slew], int]:
+    """With the count of the bursts that are left out. In a tumble, only a turn from rest to rest is a slew."""
     if not min_angle_deg > 0 or not (rest_rate_deg_s is None or rest_rate_deg_s > 0):
         raise InputError("The least angle of a slew and the rate of rest must be above zero.")
-    slews = []
-    for path in paths(history):
+    slews, at_rest, mains, every = [], [], [], list(paths(history))
+    for path in every:
         groups = Bursts(path, min_angle_deg, rest_rate_deg_s).maneuvers()
         low = 0
         for index, group in enumerate(groups):
@@ -56,7 +64,11 @@ def find_slews(
             low = maneuver.end.row
             if maneuver.is_slew(min_angle_deg):
                 slews.append(maneuver.slew())
-    return slews
+                at_rest += slews[-1:] * maneuver.is_from_rest_to_rest()
+                mains.append((path.time_s[maneuver.main.first], maneuver.main.width_s, maneuver.main.scale_deg))
+    if len(at_rest) < len(slews) and tumbles(every, *np.transpose(mains)):
+        return at_rest, len(slews) - len(at_rest)
+    return slews, 0
 
 
 def unseen_turns_s(history: AttitudeHistory, slews: list[Slew], min_angle_deg: float) -> list[float]:
@@ -131,6 +143,13 @@ class _Maneuver:
         if steps_deg[~unseen].sum() < 0.05 * steps_deg[unseen].sum():
             return False
         return bool(length(self._turns_deg(path.q[rows[0]], path.q[rows], path.time_s[rows])).max() >= min_angle_deg)
+
+    def is_from_rest_to_rest(self) -> bool:
+        """Over enough samples to be no correction of an estimator's, and with each rest held for half as long."""
+        return self.main.width_s >= 3.5 * self.path.period_s and all(
+            edge.hold and edge.hold.span_s >= self.main.width_s / 2 and length(edge.rate_deg_s) < self.rest_deg_s
+            for edge in (self.start, self.end)
+        )
 
     def _settling_time_s(self) -> float:
         """From when the vehicle, near its end, first stops closing on it."""

@@ -75,6 +75,7 @@ def test_opssat_loads_with_its_faults_counted():
     assert counts["frozen"] > 0 < counts["sign_flips"]
     dropped = sum(count for key, count in counts.items() if key not in ("gaps", "sign_flips", "reference_changes"))
     assert len(flown.time_s) + dropped == 18_044
+    assert find_slews(flown) == []
 
 
 def test_good_aem_files():

@@ -1,13 +1,16 @@
 """Slews as an operator counts them, on simulated flights with closed forms."""
 
 from collections import Counter
+from itertools import accumulate
+from operator import mul
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from attitude_ps.telemetry.cleaning import clean
-from attitude_ps.telemetry.slews import find_slews, unseen_turns_s
+from attitude_ps.telemetry.slews import find_slews, slews_apart_from_tumbling, unseen_turns_s
 from tests.telemetry import simulated_flights
 from tests.telemetry.flights import AXIS, START, found, history, noisy, slew
 
@@ -92,6 +95,13 @@ def test_a_table_of_commanded_states(other_events):
     assert [each.angle_deg for each in slews] == pytest.approx([90, 60, 12, 170])
 
 
+def test_a_short_slew_with_one_state_between_its_ends_is_not_split_by_other_events():
+    long = [(5010 + 300 * k, 15.0 * (k + 1)) for k in range(6)]
+    short = [(20_000, 90), (20_300, 90), (20_320, 96), (20_400, 96), (20_550, 96), (20_650, 102), (30_000, 102)]
+    time_s, angles_deg = np.transpose([(0, 0), (5000, 0), *long, (9000, 90), *short])
+    assert [each.angle_deg for each in slews_of(time_s, about_axis(angles_deg))] == pytest.approx([90, 12])
+
+
 def test_a_table_with_only_the_ends_of_its_slews():
     time_s, angles_deg = np.array([0, 4000, 4600, 9000, 9900, 20_000.0]), [0, 0, 50, 50, -40, -40]
     slews = slews_of(time_s, about_axis(angles_deg))
@@ -129,6 +139,15 @@ def test_a_slew_that_is_cut_short_has_its_flown_rate(gyros):
     (only,) = slews_of(time_s, attitudes, rate if gyros else None)
     assert not only.complete and only.end_rate_deg_s == (0, 0, 0)
     assert only.start_rate_deg_s == pytest.approx(rate[0], abs=0.001)
+
+
+def test_a_tumble_has_no_slews_but_one_from_rest_to_rest_after_it_is_kept():
+    time_s, random = np.arange(0, 40_000, 10.0), np.random.default_rng(0)
+    steps_deg = gaussian_filter1d(random.normal(0, 8, (len(time_s), 3)), 2.5, axis=0) * (time_s < 38_000)[:, None]
+    tumble = Rotation.concatenate(list(accumulate(Rotation.from_rotvec(steps_deg, degrees=True), mul)))
+    flown = clean(history(time_s, noisy(tumble * slew(time_s, 39_000, 200, 70, start=Rotation.identity())[0], 0.005)))
+    (only,), left_out = slews_apart_from_tumbling(flown, 8, None)
+    assert (only.start_s, only.angle_deg) == pytest.approx((39_000, 70), abs=1) and left_out > 0
 
 
 def test_a_stated_rate_of_rest_sets_the_edges():

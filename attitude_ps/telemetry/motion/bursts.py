@@ -69,9 +69,9 @@ class Bursts:
             turns = np.maximum(*(length(turned[end] - turned[starts]) for end in (ends, (starts + ends) // 2)))
             widths_s = time_s[ends] - time_s[starts]
             new = (peaks >= top) & (peaks < ceiling)
-            # A brief step is no peak beside one that turns further, as where a commanded state takes effect.
+            # A brief step is no peak beside one that turns as far, as where a commanded state takes effect.
             beside = np.where(steps_deg[starts - 1] > steps_deg[ends], starts - 1, ends)
-            brief = new & (ends - starts < 5) & (turns < steps_deg[beside])
+            brief = new & (ends - starts < 5) & (turns < 1.01 * steps_deg[beside])
             for start, end, step in zip(starts[brief], ends[brief], beside[brief], strict=True):
                 self.speed[start:end] = self.speed[step] * (steps_deg[start:end] > 0)
             new &= ~brief & (turns >= self.least_turn_deg) & (widths_s > 0)

@@ -59,8 +59,23 @@ def find_hold(path: Path, low: int, high: int, main: Burst) -> Hold | None:
                 best, least = hold, misfit
             if misfit <= _EXACT or room_s > 4 * hold.span_s:
                 break
-    end_s = path.time_s[high]
-    return best and (_final_rest(path, best, end_s, main) or _later_tracking(path, best, end_s, main) or best)
+    return best and _past_the_approach(path, best, path.time_s[high], main)
+
+
+def _past_the_approach(path: Path, hold: Hold, end_s: float, main: Burst) -> Hold:
+    """Noise lets the tail of a slow approach pass for a hold, so the search goes on while that slows."""
+    span_s = hold.span_s
+    for _ in range(3):
+        if rest := _final_rest(path, hold, end_s, main):
+            return rest
+        if not (later := _later_tracking(path, hold, end_s, main)):
+            break
+        _, rate_deg, bend_deg = later.terms_deg
+        slowing = rate_deg @ bend_deg < 0 and length(bend_deg) > 2 * path.noise_deg
+        if not (slowing and later.span_s <= 2 * span_s and path.noise_deg > 1e-3 * main.scale_deg):
+            return later
+        hold = later
+    return hold
 
 
 def _first_hold(path: Path, low: int, room_s: float, span_s: float, main: Burst) -> Hold | None:
