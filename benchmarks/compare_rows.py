@@ -3,7 +3,7 @@
 python benchmarks/compare_rows.py [ROWS ...]
 
 Prediction and telemetry are simulated, and each has that many rows. Every measurement has a process of its own, and
-its time leaves out the imports. Unix only.
+its time leaves out the imports. The two take turns, five times, and the medians are printed. Unix only.
 """
 
 import json
@@ -19,6 +19,7 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 
 OFFSET_S = 18.0
+REPEATS = 5
 
 
 def simulate(path: Path, rows: int, late_s: float, noise_deg: float) -> None:
@@ -65,14 +66,15 @@ def measure(task: str, folder: str, rows: int) -> list[float]:
 
 
 def main(sizes: list[int]) -> None:
-    print("     rows  read_csv_s  compare_s  ratio  peak_MB  offset_s")
+    print("     rows  read_csv_s  compare_s  ratio  its_range  peak_MB  offset_s")
     for rows in sizes:
         with tempfile.TemporaryDirectory() as folder:
-            _, (read_s, _), (compare_s, peak_mb) = (
-                measure(task, folder, rows) for task in ("simulate", "read_csv", "compare")
-            )
+            measure("simulate", folder, rows)
+            runs = np.array([[measure(task, folder, rows) for task in ("read_csv", "compare")] for _ in range(REPEATS)])
             offset_s = json.loads((Path(folder) / "summary.json").read_text())["clock_offset_s"]
-        print(f"{rows:9} {read_s:11.2f} {compare_s:10.2f} {compare_s / read_s:6.1f} {peak_mb:8.0f} {offset_s:9.4f}")
+        (read_s, compare_s), ratios = np.median(runs[..., 0], axis=0), runs[:, 1, 0] / runs[:, 0, 0]
+        spread = f"{np.median(ratios):6.2f}  {ratios.min():.2f}-{ratios.max():.2f}"
+        print(f"{rows:9} {read_s:11.2f} {compare_s:10.2f} {spread} {runs[:, 1, 1].max():8.0f} {offset_s:9.4f}")
 
 
 if __name__ == "__main__":

@@ -195,7 +195,7 @@ def _attitudes(result: Comparison) -> list[tuple[Array, Array, np.ndarray]]:
     flown_s, q = flown.time_s[rows] - result.shift_s, flown.quaternion_xyzw[rows]
     # q and −q are one attitude, so each flown sample is drawn with the sign that is nearer to the prediction.
     nearest = np.minimum(np.searchsorted(predicted.time_s, flown_s), len(predicted.time_s) - 1)
-    if (flipped := np.einsum("ij,ij->i", q, predicted.quaternion_xyzw[nearest]) < 0).any():
+    if (flipped := np.einsum("ij,ij->i", q, predicted.quaternion_xyzw.take(nearest, axis=0)) < 0).any():
         q = np.where(flipped[:, None], -q, q)
     return [
         (predicted.time_s, predicted.quaternion_xyzw, np.array(predicted.arc_starts, dtype=int)),

@@ -140,7 +140,8 @@ def thinned(x: Array, y: Array, bins: int = 1500) -> tuple[Array, Array]:
     size = -(-len(y) // bins)
     rows = np.pad(y, (0, -len(y) % size), mode="edge").reshape(-1, size)
     broken = np.isnan(rows)
-    within = [np.where(broken, np.inf, rows).argmin(1), np.where(broken, -np.inf, rows).argmax(1), broken.argmax(1)]
+    low, high = (np.where(broken, far, rows) for far in (np.inf, -np.inf)) if broken.any() else (rows, rows)
+    within = [low.argmin(1), high.argmax(1), broken.argmax(1)]
     kept = np.unique(np.minimum(np.append(np.array(within) + size * np.arange(len(rows)), [0, len(y)]), len(y) - 1))
     return x[kept], y[kept]
 

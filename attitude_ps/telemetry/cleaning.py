@@ -140,7 +140,7 @@ def _sound_rows(
     raw: AttitudeHistory, segment: NDArray, max_gap_s: float | None, counts: Counter[str]
 ) -> tuple[NDArray[np.intp], float]:
     # Gaps are counted in the record as it came, before dropped rows widen them.
-    stamps_s = np.sort(raw.time_s[np.isfinite(raw.time_s) & np.isfinite(raw.quaternion_xyzw[:, 0])])
+    stamps_s = np.sort(raw.time_s[np.isfinite(raw.time_s) & np.isfinite(raw.quaternion_xyzw[:, 0])], kind="stable")
     max_gap_s = usual_max_gap_s(stamps_s) if max_gap_s is None else max_gap_s
     counts["gaps"] += int(np.sum(np.diff(stamps_s) > max_gap_s))
     with np.errstate(over="ignore"):

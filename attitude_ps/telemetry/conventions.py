@@ -25,7 +25,8 @@ class Trial:
 
 
 def in_our_convention(numbers: Array, order: str, direction: str) -> Array:
-    q = numbers[:, [order.index(letter) for letter in "xyzw"]]
+    # An index would lay the result out by columns, which slows all that follows.
+    q = numbers if order == "xyzw" else numbers.take([order.index(letter) for letter in "xyzw"], axis=1)
     return q if direction == "body_to_reference" else quaternions.conjugate(q)
 
 

@@ -40,8 +40,8 @@ class Channel:
         if np.array_equal(time_s, self.time_s):
             return self.values
         before, after, fraction = bracket(self.time_s, time_s, self.joined)
-        first = self.values[before]
-        return first + fraction[:, None] * (self.values[after] - first)
+        first = self.values.take(before, axis=0)
+        return first + fraction[:, None] * (self.values.take(after, axis=0) - first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +114,8 @@ class AttitudeHistory:
     def attitude_at(self, time_s: ArrayLike) -> Array:
         """Quaternions at any times. NaN outside the arcs."""
         before, after, fraction = bracket(self.time_s, time_s, self.joined)
-        start, u = self.quaternion_xyzw[before], fraction[:, None]
-        turn = quaternions.turn_deg(start, self.quaternion_xyzw[after])
+        start, u = self.quaternion_xyzw.take(before, axis=0), fraction[:, None]
+        turn = quaternions.turn_deg(start, self.quaternion_xyzw.take(after, axis=0))
         part = u * turn
         if RATE in self.channels:
             part += u * (1 - u) * self._bend(before, after, turn, u)
@@ -124,7 +124,7 @@ class AttitudeHistory:
     def _bend(self, before: NDArray[np.intp], after: NDArray[np.intp], turn: Array, u: Array) -> Array:
         """What a cubic through the rates adds to the shortest arc, wherever those rates agree with the turn."""
         span_s = (self.time_s[after] - self.time_s[before])[:, None]
-        first, last = self.rate_deg_s[before] * span_s, self.rate_deg_s[after] * span_s
+        first, last = (self.rate_deg_s.take(rows, axis=0) * span_s for rows in (before, after))
         last += np.cross(np.radians(turn), last) / 2
         agree = quaternions.length((first + last) / 2 - turn) < 0.2 * quaternions.length(turn)
         return np.where(agree[:, None], (1 - u) * (first - turn) - u * (last - turn), 0.0)
@@ -135,7 +135,12 @@ def bracket(
 ) -> tuple[NDArray[np.intp], NDArray[np.intp], Array]:
     """The samples on either side of each time, and how far it lies between them (NaN if they are not joined)."""
     time_s = np.atleast_1d(np.asarray(time_s, dtype=float))
-    before = np.maximum(np.searchsorted(samples_s, time_s + _SAME_INSTANT_S, side="right") - 1, 0)
+    sought_s = time_s + _SAME_INSTANT_S
+    # A search of only the samples that these times span stays in the cache.
+    low, high = np.searchsorted(
+        samples_s, [np.fmin.reduce(sought_s, initial=np.inf), sought_s.max(initial=-np.inf)], "right"
+    )
+    before = np.maximum(low + np.searchsorted(samples_s[low : high + 1], sought_s, side="right") - 1, 0)
     after = np.minimum(before + 1, len(samples_s) - 1)
     past_s = time_s - samples_s[before]
     inside = (joined[after - 1] if len(joined) else False) & (after > before) & (past_s > 0)

@@ -28,7 +28,7 @@ class Residual:
 def _within(prediction: AttitudeHistory, time_s: Array, shift_s: float) -> list[slice]:
     """The rows within the prediction's span, in pieces that keep the working arrays small."""
     low, high = np.searchsorted(time_s, prediction.time_s[[0, -1]] + shift_s + [-1e-6, 1e-6])
-    return [slice(first, min(first + 20_000, high)) for first in range(low, high + 1, 20_000)]
+    return [slice(first, min(first + 8000, high)) for first in range(low, high + 1, 8000)]
 
 
 def _known(pieces: list[tuple[Array, Array]]) -> Residual:

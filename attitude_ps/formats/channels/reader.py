@@ -186,12 +186,12 @@ class TableReader:
         parts, has_unit = [], True
         for (source, column), gain in zip(located.parts, np.ones(count) * spec.sign * spec.scale, strict=True):
             rows, values, known = source.series(column, group.kind, spec)
-            parts.append((self._times(source, spec)[rows], values * gain))
+            parts.append((self._times(source, spec)[rows], values if gain == 1 else values * gain))
             has_unit &= known
             if group.section == "attitude":
                 self.series.append((source, parts[-1][0][:200_000], rows, values[:200_000].copy()))
         on_change = self.spec.on_change if spec.on_change is None else spec.on_change
-        if not on_change and all(t is parts[0][0] or np.array_equal(t, parts[0][0], equal_nan=True) for t, _ in parts):
+        if not on_change and all(_same(times_s, parts[0][0]) for times_s, _ in parts[1:]):
             time_s, values = parts[0][0], np.column_stack([values for _, values in parts])
             if not (blank := np.isnan(values)).any():
                 return Channel(time_s, values), has_unit
@@ -277,3 +277,8 @@ class TableReader:
                     raise InputError(f"{located}: named in the order {shown}, but the map says {stated}. Correct one.")
                 return shown
         return stated
+
+
+def _same(one: Array, other: Array) -> bool:
+    """The plain test comes first, as it is several times as fast."""
+    return np.array_equal(one, other) or np.array_equal(one, other, equal_nan=True)

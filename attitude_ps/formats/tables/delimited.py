@@ -97,17 +97,22 @@ def _parse_regular(data: bytes, layout: Layout, delimiter: str, decimal: str | N
         or len(layout.names) not in (0, len(layout.kinds))
     ):
         return None
-    types = {str(i): pyarrow.float64() if kind == "number" else pyarrow.string() for i, kind in enumerate(layout.kinds)}
+    number, text = pyarrow.float64(), pyarrow.large_string()  # as pandas holds them
+    types = {str(i): number if kind == "number" else text for i, kind in enumerate(layout.kinds)}
     try:
-        frame = csv.read_csv(
+        table = csv.read_csv(
             pyarrow.BufferReader(pyarrow.py_buffer(data).slice(start)),
             csv.ReadOptions(column_names=list(types), use_threads=False),
             csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(column_types=types, null_values=list(BLANKS), strings_can_be_null=True),
             pyarrow.system_memory_pool(),
-        ).to_pandas(memory_pool=pyarrow.system_memory_pool(), split_blocks=True, self_destruct=True)
+        )
     except pyarrow.ArrowInvalid:
         return None
+    for index in range(table.num_columns):  # in one piece, or each look at a few cells would copy them all
+        whole = pyarrow.concat_arrays(table[index].chunks, pyarrow.system_memory_pool())
+        table = table.set_column(index, str(index), whole)
+    frame = table.to_pandas(memory_pool=pyarrow.system_memory_pool(), split_blocks=True)
     frame.index = pd.RangeIndex(layout.first_row + 1, layout.first_row + 1 + len(frame))
     return frame.dropna(how="all") if frame.iloc[:, 0].hasnans else frame
 

@@ -74,7 +74,7 @@ def telling_rows(times_s: Array, quaternions: Array, most: int) -> Array:
     kept = [np.arange(0, last, size)]
     for firsts in np.array_split(kept[0], min(1 + last // BLOCK, len(kept[0]))):
         rows = np.minimum(firsts[:, None] + np.arange(size + 1), last)
-        own, spent_s = quaternions[rows], times_s[rows] - times_s[firsts, None]
+        own, spent_s = quaternions.take(rows, axis=0), times_s[rows] - times_s[firsts, None]
         opening, closing = own[:, :1], own[:, -1:]
         step = np.copysign(1, _dot(opening, closing))[..., None] * closing - opening
         chord = opening + (spent_s / np.maximum(spent_s[:, -1:], 1e-300))[..., None] * step
