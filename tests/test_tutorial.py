@@ -5,7 +5,6 @@ import re
 import shlex
 import subprocess
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -31,8 +30,8 @@ def test_the_commands_run_and_show_what_the_text_says(tmp_path):
     fastest, upload = read("fastest/summary.json"), read("upload/summary.json")
     grazed = next(use for use in fastest["limits"] if use["name"] == "keep-out cone Sun")
     assert grazed["peak_share"] == pytest.approx(1, abs=1e-3)
-    assert 1 < upload["duration_s"] - fastest["duration_s"] < 6
-    np.testing.assert_allclose(np.diff(pd.read_csv(tmp_path / "upload" / "commands.csv").time_s), 0.5)
+    assert upload["upload"]["form"] == "waypoints" and upload["upload"]["cost"] > 0
+    assert pd.read_csv(tmp_path / "upload" / "commands.csv").shape == (16, 5)
     before, after = read("fastest/monte_carlo.json"), read("upload/monte_carlo.json")
     assert max(limit["runs_over"] for limit in before["limits"]) > before["runs"] / 2
     assert max(limit["runs_over"] for limit in after["limits"]) == 0

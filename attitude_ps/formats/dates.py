@@ -77,14 +77,16 @@ def parse_dates(
 def _plain_iso(series: pd.Series, scale: str | None) -> Instants | None:
     """The common case, many times faster."""
     import pyarrow
+    from pyarrow import compute
 
     if not len(series) or series.hasnans or not (first := re.fullmatch(_PLAIN_ISO, series.iloc[0])):
         return None
-    if series.str.len().min() < 19:
+    texts = pyarrow.array(series)
+    if compute.min(compute.binary_length(texts)).as_py() < 19:
         return None
     try:
         kind = pyarrow.timestamp("ns", "UTC" if first[1] else None)
-        since_1970 = pyarrow.array(series).cast(kind).cast(pyarrow.int64()).to_numpy()
+        since_1970 = texts.cast(kind).cast(pyarrow.int64()).to_numpy()
     except pyarrow.ArrowInvalid:  # a second 60, or a fault that the slow way will name
         return None
     days, into_day = np.divmod(since_1970, DAY)

@@ -29,6 +29,7 @@ from attitude_ps.telemetry.residuals import Residual, predicted_channels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Each channel's title and unit, and the labels of its columns where they are not numbered.
 _CHANNELS = {
@@ -181,11 +182,20 @@ def _draw_residual(axes: Axes, residual: Residual, max_gap_s: float, labels: lis
     axes.set_ylabel(f"Residual, {unit}")
 
 
-def _finish(all_axes: list[Axes]) -> None:
+def _finish(figure: Figure, all_axes: list[Axes]) -> None:
+    """With fixed margins, which line the figures up and spare the time of a layout."""
+    height_in = figure.get_figheight()
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(left=0.11, right=0.87, bottom=0.5 / height_in, top=1 - 0.2 / height_in, hspace=0.14)
     time_axis(all_axes[-1], "Time on the prediction's clock, s")
     for axes in all_axes:
         if axes.get_legend_handles_labels()[0]:
             axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5))
+
+
+def _opposed(predicted: AttitudeHistory, time_s: Array, q: Array) -> np.ndarray:
+    nearest = np.minimum(np.searchsorted(predicted.time_s, time_s), len(predicted.time_s) - 1)
+    return np.einsum("ij,ij->i", q, predicted.quaternion_xyzw.take(nearest, axis=0)) < 0
 
 
 def _attitudes(result: Comparison) -> list[tuple[Array, Array, np.ndarray]]:
@@ -194,9 +204,10 @@ def _attitudes(result: Comparison) -> list[tuple[Array, Array, np.ndarray]]:
     rows = _shown(result, flown.time_s)
     flown_s, q = flown.time_s[rows] - result.shift_s, flown.quaternion_xyzw[rows]
     # q and −q are one attitude, so each flown sample is drawn with the sign that is nearer to the prediction.
-    nearest = np.minimum(np.searchsorted(predicted.time_s, flown_s), len(predicted.time_s) - 1)
-    if (flipped := np.einsum("ij,ij->i", q, predicted.quaternion_xyzw.take(nearest, axis=0)) < 0).any():
-        q = np.where(flipped[:, None], -q, q)
+    # Within an arc neither changes its sign, so a sample of the rows shows whether any must be turned.
+    sample = slice(None, None, 1 if flown.arc_starts or predicted.arc_starts else 1 + len(q) // 10_000)
+    if _opposed(predicted, flown_s[sample], q[sample]).any():
+        q = np.where(_opposed(predicted, flown_s, q)[:, None], -q, q)
     return [
         (predicted.time_s, predicted.quaternion_xyzw, np.array(predicted.arc_starts, dtype=int)),
         (flown_s, q, np.flatnonzero(~flown.joined[rows.start : max(rows.stop - 1, 0)]) + 1),
@@ -214,7 +225,7 @@ def _attitude(result: Comparison) -> Picture:
     components.set_ylabel("Quaternion")
     turned.set_ylabel("Angle from the start, deg")
     _draw_residual(error, result.attitude_error_deg, flown.max_gap_s, list("xyz"), "deg")
-    _finish([components, turned, error])
+    _finish(figure, [components, turned, error])
     return inline(figure, "Attitude: predicted as broad pale bands, flown as thin lines. The error is about body axes.")
 
 
@@ -240,7 +251,7 @@ def _channel(result: Comparison, name: str) -> Picture:
     time_s = flown.time_s[rows] - result.shift_s
     _draw(all_axes[0], time_s, flown.values[rows], _breaks(time_s, flown.max_gap_s), labels)
     all_axes[0].set_ylabel(f"{title.removeprefix('Size of the stored ').capitalize()}, {unit}")
-    _finish(all_axes)
+    _finish(figure, all_axes)
     return inline(
         figure, f"{title}: flown over predicted." if residual else f"{title}, flown. There is no prediction of it."
     )

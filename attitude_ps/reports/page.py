@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which readers with a colour-vision deficiency can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#000000")
 TIME_AXIS, THINNED = "time", "thinned"  # marks on axes and on lines, as their gid
-FINE_BINS, PICTURE_BINS = 5000, 700  # for a curve that may be zoomed, and for a picture of it
+FINE_BINS, PICTURE_BINS = 5000, 450  # for a curve that may be zoomed, and for a picture of it
 LEGEND_ROWS = 8
 
 _STYLE: dict[str, Any] = {
@@ -142,7 +142,8 @@ def thinned(x: Array, y: Array, bins: int = 1500) -> tuple[Array, Array]:
     broken = np.isnan(rows)
     low, high = (np.where(broken, far, rows) for far in (np.inf, -np.inf)) if broken.any() else (rows, rows)
     within = [low.argmin(1), high.argmax(1), broken.argmax(1)]
-    kept = np.unique(np.minimum(np.append(np.array(within) + size * np.arange(len(rows)), [0, len(y)]), len(y) - 1))
+    kept = np.sort(np.minimum(np.append(np.array(within) + size * np.arange(len(rows)), [0, len(y)]), len(y) - 1))
+    kept = kept[np.diff(kept, prepend=-1) > 0]  # np.unique hashes them, which is slower
     return x[kept], y[kept]
 
 

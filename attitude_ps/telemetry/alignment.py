@@ -31,10 +31,14 @@ def find_shifts(prediction: AttitudeHistory, telemetry: AttitudeHistory, nominal
     passes_s = _passes(telemetry, predicted_s)
     whole_s = float(np.sum(np.diff(passes_s) + predicted_s))
     step_s = max(min(whole_s / _GRID_POINTS[0], min(predicted_s, flown_s) / 200), whole_s / _GRID_POINTS[1])
-    shifts_s, costs = _all_shifts(prediction, telemetry, passes_s, step_s)
+    shifts_s, costs, step_deg = _all_shifts(prediction, telemetry, passes_s, step_s)
     # Noise makes small dips everywhere, so the fine search reaches over a sampling period too.
     reach_s = 2 * step_s + min(float(np.median(np.diff(telemetry.time_s))), 0.05 * min(predicted_s, flown_s))
     starts_s = _dips(shifts_s, costs, max(2 * reach_s, 0.02 * min(predicted_s, flown_s)))
+    if starts_s:  # a dip is not worth refining if no shift within reach could make it a rival of the deepest
+        depths_deg = np.degrees(2 * np.sqrt(np.interp(starts_s, shifts_s, costs).clip(0)))
+        rivals = depths_deg <= 2 * depths_deg[0] + 2 * step_deg * reach_s / step_s
+        starts_s = list(itertools.compress(starts_s, rivals))
     if starts_s and np.interp(nominal_s, shifts_s, costs, left=np.inf, right=np.inf) <= 4 * max(costs.min(), 0) + 1e-9:
         starts_s.append(nominal_s)
     matches = [match for start_s in starts_s if (match := _refine(prediction, telemetry, start_s, reach_s))]
@@ -63,8 +67,11 @@ def _on_grid(history: AttitudeHistory, time_s: Array) -> tuple[Array, Array]:
 
 def _all_shifts(
     prediction: AttitudeHistory, telemetry: AttitudeHistory, passes_s: Array, step_s: float
-) -> tuple[Array, Array]:
-    """The mean of sin²(error / 2) = 1 − (p·q)² at every shift. It is a sum of correlations, and blind to signs."""
+) -> tuple[Array, Array, float]:
+    """The mean of sin²(error / 2) = 1 − (p·q)² at every shift, and the most that the prediction turns in a step.
+
+    That mean is a sum of correlations, and blind to signs.
+    """
     predicted_s = prediction.time_s[0] + step_s * np.arange(int(np.ptp(prediction.time_s) / step_s) + 1)
     # Of a long gap, only as much is kept as lets the prediction slide off the pass before it.
     flown_s = np.concatenate(
@@ -86,7 +93,7 @@ def _all_shifts(
     # A rest laid over a rest fits perfectly and shows nothing, so a shift must cover much of the motion.
     enough = (overlap > max(0.25 * overlap.max(), 0.5)) & (seen > 0.25 * seen.max())
     costs = np.where(enough, 1 - agreed / np.maximum(overlap, 0.5), np.inf)
-    return flown_s - predicted_s[-1], costs
+    return flown_s - predicted_s[-1], costs, float(motion.max())
 
 
 def _dips(shifts_s: Array, costs: Array, apart_s: float) -> list[float]:

@@ -22,9 +22,9 @@ class Steps:
         self.apart_deg = quaternions.angle_deg(q[:-1], q[1:])
         self.size_deg = np.where(joined, self.apart_deg, np.nan)
 
-    def gyro_turn_deg(self) -> Array:
+    def gyro_turn_deg(self, steps: NDArray[np.intp] | slice = slice(None)) -> Array:
         rate = self.gyro.at(self.time_s) if self.gyro else np.full((len(self.time_s), 3), np.nan)
-        return (rate[:-1] + rate[1:]) / 2 * self.span_s[:, None]
+        return (rate[:-1][steps] + rate[1:][steps]) / 2 * self.span_s[steps, None]
 
 
 def _pick(values: Array, index: NDArray[np.intp]) -> Array:
@@ -82,10 +82,10 @@ def resets(steps: Steps) -> Flags:
     if not len(starts):
         return np.zeros(len(steps.q), dtype=bool)
     speed = steps.size_deg / steps.span_s
-    gyro_deg = quaternions.length(steps.gyro_turn_deg())
     abrupt, smooth = np.zeros(len(starts), dtype=int), np.zeros(len(starts), dtype=int)
     for edge, beyond in ((starts - 1, starts - 2), (ends - 1, ends)):
-        expected = np.fmax(_pick(speed, beyond) * _pick(steps.span_s, edge), _pick(gyro_deg, edge))
+        gyro_deg = quaternions.length(steps.gyro_turn_deg(edge.clip(0, len(speed) - 1))) if len(speed) else np.nan
+        expected = np.fmax(_pick(speed, beyond) * _pick(steps.span_s, edge), gyro_deg)
         size, limit = _pick(steps.size_deg, edge), 3 * expected + SMALLEST_JUMP_DEG
         abrupt += size > limit
         smooth += size <= limit
