@@ -161,7 +161,8 @@ def _draw(
         style["marker"] = "."
     time_s, values = _broken(time_s, values, breaks)
     for index, label in enumerate(labels):
-        name = f"_{label.strip()} predicted" if predicted else label.strip() or None
+        own = "#" * label.isdigit() + label.strip()  # or the legend's value would run on from the number
+        name = f"_{own} predicted" if predicted else own or None
         curve(axes, time_s, values[:, index], name, color=COLOURS[index % len(COLOURS)], **style)
 
 

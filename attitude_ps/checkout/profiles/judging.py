@@ -32,6 +32,11 @@ class ProfileCheckout(Checkout):
     """Its commands are those that the profile needs."""
 
     remarks: list[str] = field(default_factory=list)
+    whole: Scenario = field(kw_only=True, repr=False)
+
+    @property
+    def stated_scenario(self) -> Scenario:
+        return self.whole
 
     @property
     def how_flown(self) -> str:
@@ -102,7 +107,7 @@ def judge_profile(scenario: Scenario, profile: Polynomials | Samples, remarks: t
             why = f"The {_others(bare)} might give it" if helped else "Its rate is too low for these attitudes to prove"
             unjudged.append(f"a turn of {turn_arcsec:.3g} arcsec {name}. {why}.")
     said += _on_sharing(following)
-    return ProfileCheckout(limits, ends, faults, plain.flight, tuple(unjudged), [*remarks, *said])
+    return ProfileCheckout(limits, ends, faults, plain.flight, tuple(unjudged), [*remarks, *said], whole=scenario)
 
 
 def _bare(scenario: Scenario, sampled: bool) -> tuple[Scenario, list[str], list[str]]:

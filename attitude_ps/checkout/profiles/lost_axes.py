@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from attitude_ps.checkout.profiles.following import Following
 from attitude_ps.checkout.profiles.needs import needs_of
@@ -20,6 +20,8 @@ def unforced(following: Following) -> tuple[float, float] | None:
         return None
     lost = np.linalg.svd(needs_of(model).gain)[0][:, rank:]
     given = model.evaluate(model.equations.rates[4:7], times_s, states, commands)
-    rates = (states[:, 4:7] - model.start[4:7] - cumulative_trapezoid(given, times_s, axis=0, initial=0)) @ lost
-    turns = cumulative_trapezoid(rates, times_s, axis=0, initial=0)
+    rates = (
+        states[:, 4:7] - model.start[4:7] - scipy.integrate.cumulative_trapezoid(given, times_s, axis=0, initial=0)
+    ) @ lost
+    turns = scipy.integrate.cumulative_trapezoid(rates, times_s, axis=0, initial=0)
     return float(np.linalg.norm(rates, axis=1).max() / DEG), float(np.linalg.norm(turns, axis=1).max() / ARCSEC)

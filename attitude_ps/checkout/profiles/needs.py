@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import casadi as ca
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy  # its integrate is slow to load, and loads on first use
 from scipy.linalg import null_space
 from scipy.spatial.transform import Rotation
 
@@ -93,7 +93,9 @@ class _OfWheels(Needs):
         both = ca.vertcat(sum(outside, ca.SX(3, 1)), model.equations.momentum_nms)
         torques, held = np.hsplit(model.evaluate(both, times_s, states, np.zeros((len(body), len(self.null)))), 2)
         first = model.vehicle.hub.inertia @ start[4:7] + model.stored_nms(start[4:7], start[7:])[0]
-        total = attitudes[0].apply(first) + cumulative_trapezoid(attitudes.apply(torques), times_s, axis=0, initial=0)
+        total = attitudes[0].apply(first) + scipy.integrate.cumulative_trapezoid(
+            attitudes.apply(torques), times_s, axis=0, initial=0
+        )
         taken = (attitudes.apply(total, inverse=True) - held) @ np.linalg.pinv(wheels.matrix * wheels.working).T
         states[:, self._speeds] += taken / wheels.spin_inertia_kg_m2 / RPM
         return states

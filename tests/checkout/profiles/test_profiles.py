@@ -219,6 +219,12 @@ def test_a_check_in_part_is_nowhere_called_verified(tmp_path):
         assert "Passed in part" in page and "not judged" in page and "Verified" not in page
 
 
+def test_the_saved_scenario_keeps_what_was_not_judged(tmp_path):
+    scenario = torquers().changed({"spacecraft.max_jerk_deg_s3": 1.0})
+    aps.write_check(aps.check(scenario, turn()), tmp_path, report=False)
+    assert aps.check(aps.load_scenario(tmp_path / "planned_scenario.toml"), turn()).verdict == "passed in part"
+
+
 def test_what_cannot_be_followed_is_refused_by_name(tmp_path):
     known, moving_sky = (
         turn(41),

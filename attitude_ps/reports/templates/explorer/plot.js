@@ -236,7 +236,7 @@ function explore(figure, { panels, rest }, clock) {
   const live = html("div", { class: "live", tabindex: 0, role: "group", "aria-label": name },
     ...panels.map((panel) => new Plot(panel, clock).node),
     html("p", { class: "clock" }, reading, html("span", {}, panels.at(-1).clock)));
-  const caveat = panels.some(({ strokes }) => strokes.some(({ thinned }) => thinned)) ? "; ≈ is between the peaks that thinning kept" : "";
+  const caveat = panels.some(({ strokes }) => strokes.some(({ thinned }) => thinned)) ? "; ≈ is read from a thinned curve" : "";
   clock.listeners.push(() => { reading.textContent = `values at ${clock.text(clock.pointer ?? clock.time)} s${caveat}`; });
   live.addEventListener("keydown", (event) => clock.press(event));
   if (rest) image.decode().then(() => live.prepend(restOf(image, rest)));
