@@ -153,8 +153,7 @@ def read(
         cause = "too sparse, for so fast a turn,"
     inexact = corner if cause else corner**2
     shares = rate_noise / peak + MEANS / 5 + inexact / 10, torque + MEANS + inexact
-    sags = np.linalg.norm(means, axis=1) * np.maximum(steps_s[:-1], steps_s[1:]) ** 2 / 8
-    between = noise + float(sags.max(initial=0.0))
+    between = noise + float((np.maximum(changes[:-1], changes[1:]) * steps_s).max()) / 8
     return Means(path, arcs, not cause), Doubts(samples.rounding_rad, *shares, (ends[0], ends[1]), cause, True, between)
 
 

@@ -195,7 +195,7 @@ def test_replans_and_tours_keep_the_form(plans, form, tmp_path):
 @pytest.mark.parametrize("form", FORMS)
 def test_a_sweep_plans_the_upload_and_not_the_free_plan(plans, form):
     table = aps.sweep(small(form), {"end.angle_deg": [50, 20]}, baselines=False, workers=1).table
-    assert table.verified.all() and table.duration_s[0] == pytest.approx(plans[form].duration_s, rel=1e-6)
+    assert table.verified.all() and table.duration_s.iloc[0] == pytest.approx(plans[form].duration_s, rel=1e-6)
 
 
 @pytest.mark.slow
