@@ -42,9 +42,7 @@ class Card:
     headline: list[tuple[str, str, str]]  # label, value and unit
     notices: list[str]
     pictures: list[Picture]
-    limits: list[tuple[str, float, float, bool | None]] = field(
-        default_factory=list
-    )  # name, share, time and whether kept
+    limits: list[tuple[str, float, float, bool | None]] = field(default_factory=list)  # name, share, time, if kept
     scene: Scene | None = None
 
 
