@@ -9,7 +9,7 @@ from collections import Counter
 from tests.telemetry.simulated_flights import flight, score
 
 
-def main(first: int = 10_000, count: int = 1000) -> None:
+def main(first: int = 50_000, count: int = 1000) -> None:
     marks: dict[str, Counter[str]] = {"all": Counter()}
     for seed in range(first, first + count):
         flown = flight(seed)

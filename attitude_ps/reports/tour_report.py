@@ -44,7 +44,7 @@ def headline(tour: TourPlan) -> list[tuple[str, str, str]]:
         ("Duration", significant(tour.duration_s, 6), "s"),
         ("Targets", str(len(tour.order)), f"of {len(tour.order) + len(tour.skipped)}"),
         ("Priority", significant(summary["priority"], 6), f"of {significant(summary['priority_offered'], 6)}"),
-        ("Saved on eigenaxis slews", significant(summary["time_saved_s"]), "s"),
+        ("Saved against eigenaxis", significant(summary["time_saved_s"]), "s"),
         (gap, significant(summary["search"]["gap_percent"], 2), "%"),
     ]
 

@@ -74,7 +74,7 @@ def ephemeris_lines(dated: Scenario, trajectory: pd.DataFrame, tolerance_arcsec:
 
 def check_texts(checkout: Checkout) -> dict[str, str]:
     """A check writes no commands, so that a table that failed never looks like a plan."""
-    return _flight_texts(checkout.scenario, checkout, check_summary(checkout))
+    return _flight_texts(checkout.stated_scenario, checkout, check_summary(checkout))
 
 
 def _flight_texts(scenario: Scenario, flown: Checkout, summary: Mapping[str, Any]) -> dict[str, str]:
@@ -110,6 +110,7 @@ def check_summary(checkout: Checkout) -> dict[str, Any]:
         "format_version": 1,
         "name": checkout.scenario.name,
         "verified": checkout.verified,
+        "verdict": checkout.verdict,
         "failures": checkout.failures,
         "not_judged": list(checkout.unjudged),
         "duration_s": checkout.duration_s,

@@ -142,7 +142,7 @@ def residuals(plan: Plan) -> list[tuple[str, str, str]]:
     ]
 
 
-def left_out(scenario: Scenario) -> str:
+def left_out(scenario: Scenario, followed: bool = False) -> str:
     """What the model that was flown holds, and what it does not."""
     vehicle, environment, wheels = scenario.vehicle, scenario.environment, scenario.wheels
     effects = {
@@ -156,7 +156,13 @@ def left_out(scenario: Scenario) -> str:
         "sensor noise": False,
     } | ({"a constant torque": True} if environment.constant_torque_nm else {})
     held, lacked = (", ".join(name for name, given in effects.items() if bool(given) == side) for side in (True, False))
-    flown = "under its attitude controller" if scenario.controller else "open loop"
+    flown = (
+        "under its attitude controller"
+        if scenario.controller
+        else "exactly along the profile"
+        if followed
+        else "open loop"
+    )
     own = " The physics of the user's own actuator is as the user wrote it." * bool(scenario.custom_actuator)
     has = f" It has: {held}." * bool(held)
     return f"The model has exactly the scenario's figures, and is flown {flown}.{has} It leaves out: {lacked}.{own}"
