@@ -28,6 +28,7 @@ class Exploration:
         self.coarse = self.simple.in_steps
         self.rng = np.random.default_rng(self.scenario.solver.seed)
         self.starts = 0
+        self.unflown: list[Candidate] = []  # optima whose commands could not be made to fly
         self._rough: list[Candidate] = []
         self._placed: dict[int, Candidate | None] = {}  # by the number of a start
         self._tried: set[int] = set()

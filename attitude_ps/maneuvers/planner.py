@@ -71,7 +71,8 @@ def plan(scenario: Scenario, *, baselines: bool = True, progress: Progress | Non
         raise diagnosis.failure(scenario, "when the commands were flown, " + "; ".join(failures))
     tally = Tally(found.starts, found.reached(optimum) if optimum else 0, fallback=optimum is None)
     notices = checkout.notices + ([shaper.notice] if (shaper := found.slew.shaper) and optimum else [])
-    notices += _doubts(scenario, tally) + (_remarks(scenario, turns, fastest) if baselines else [])
+    notices += _doubts(scenario, tally) + _passed_over(found, optimum)
+    notices += _remarks(scenario, turns, fastest) if baselines else []
     notices += slow_path_notices(scenario.solver)
     best = Optimum(lambda: optimum) if optimum else None
     return Plan(checkout, fastest, heritage, notices, time.process_time() - started, best, tally)
@@ -194,8 +195,10 @@ def _verify(found: Exploration, optimum: Candidate) -> Result | None:
     if in_the_way := diagnosis.limits_in_the_way(optimum):
         raise diagnosis.refusal(found.scenario, in_the_way, found.reached(optimum, diagnosis.SAME_FIGURE))
     found.budget.say("flying the commands")
-    checkout = Finisher(optimum, found.budget).run()
-    return (checkout, optimum) if checkout else None
+    if checkout := Finisher(optimum, found.budget).run():
+        return checkout, optimum
+    found.unflown.append(optimum)
+    return None
 
 
 def _doubts(scenario: Scenario, tally: Tally) -> list[str]:
@@ -206,6 +209,17 @@ def _doubts(scenario: Scenario, tally: Tally) -> list[str]:
         "may exist. Raise solver.starts, or try another solver.seed."
     )
     return [doubt] * (scenario.maneuver.objective == "time" and tally.at_best < 2)
+
+
+def _passed_over(found: Exploration, optimum: Candidate | None) -> list[str]:
+    if not (optimum and found.unflown and found.scenario.maneuver.objective == "time"):
+        return []
+    shortest_s = min(candidate.duration_s for candidate in found.unflown)
+    doubt = (
+        f"The optimiser also found a maneuver of about {shortest_s:.4g} s, but its commands could not be made to pass "
+        "the check, so a shorter plan may exist. Try another solver.seed."
+    )
+    return [doubt] * (shortest_s < optimum.duration_s * (1 - LOST))
 
 
 def _remarks(scenario: Scenario, turns: list[Eigenaxis], fastest: Eigenaxis | None) -> list[str]:

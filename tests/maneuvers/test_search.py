@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import attitude_ps as aps
+from attitude_ps.maneuvers import planner
 from benchmarks import random_slews
 from benchmarks.random_families import FAMILIES, family_scenario, twin
 from benchmarks.random_real_vehicles import REAL_FAMILIES
@@ -104,6 +105,17 @@ def test_a_time_that_one_start_alone_reached_is_in_doubt():
     assert "only once" in str(alone)
     assert several.summary["starts_at_best"] > 1
     assert not several.notices
+
+
+def test_a_shorter_optimum_that_would_not_fly_is_named(monkeypatch):
+    class Grounded(planner.Finisher):
+        def run(self):
+            return None
+
+    monkeypatch.setattr(planner, "Finisher", Grounded)
+    plan = aps.plan(example("symmetric_180"))
+    assert plan.duration_s == pytest.approx(2 * np.sqrt(np.pi), rel=1e-3)  # the eigenaxis slew is all that is left
+    assert any("about 3.24" in notice and "could not be made to pass" in notice for notice in plan.notices)
 
 
 QUICK = ("cones", "moving_ends", "biased_held", "cmgs_home", "tumbling", "smooth", "gradient", "rods", "lost_axis")

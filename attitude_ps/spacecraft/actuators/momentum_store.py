@@ -32,9 +32,7 @@ class MomentumStore(ActuatorPart, Table):
     peak_key: ClassVar[str | None] = "momentum_store.max_momentum_nms"
     arrival_arcsec: ClassVar[float] = 36.0
     end_rate_percent: ClassVar[float] = 0.1
-    starts: ClassVar[int] = (
-        32  # the best path is far from the direct one, and only a fifth of the bolder starts find it
-    )
+    starts: ClassVar[int] = 32  # the best path is far from the direct one, and few starts find it
     segments: ClassVar[int] = 24
     stores: ClassVar[bool] = True
 
