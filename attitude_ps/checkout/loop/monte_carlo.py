@@ -248,4 +248,5 @@ class MonteCarlo(Displayed):
         if (margins := self.margin_percent) != self.checkout.scenario.margin_percent:
             lines += ["To leave the loop what it needs, plan again with:", "[margin_percent]"]
             lines += [f"{name} = {percent:g}" for name, percent in margins.items()]
+            lines += ["# The new plan may take another path, which needs more, so give it these runs too."]
         return "\n".join(lines)

@@ -57,10 +57,21 @@ def test_bad_arguments_are_refused(arguments):
         aps.monte_carlo(bang_bang("torquers", closed_loop=QUICK), **arguments)
 
 
+CLEAR_OF_THE_ENVELOPE = {"spacecraft.max_rate_norm_deg_s": 6.9}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes"),
-    [("trace_100", {}), ("imager_keep_out", {}), ("four_cmg_roll", {"spacecraft.max_rate_norm_deg_s": 6.9})],
+    [
+        ("trace_100", {}),
+        ("imager_keep_out", {}),
+        pytest.param(
+            "four_cmg_roll",
+            CLEAR_OF_THE_ENVELOPE,
+            marks=pytest.mark.xfail(strict=True, reason="the new plan is on other gimbal branches, which need more"),
+        ),
+    ],
 )
 def test_planning_again_with_the_margins_keeps_fresh_runs_within_the_limits(name, changes):
     scenario = aps.load_scenario(aps.example_path(name)).changed(changes)
@@ -70,6 +81,16 @@ def test_planning_again_with_the_margins_keeps_fresh_runs_within_the_limits(name
     )
     before, after = (max(limit["runs_over"] for limit in each.summary["limits"]) for each in (first, second))
     assert before > 100 and after <= 5 and second.summary["unsettled_runs"] == 0
+
+
+@pytest.mark.slow
+def test_margins_that_are_measured_again_on_each_new_plan_come_to_hold_for_cmgs():
+    scenario, over = aps.load_scenario(aps.example_path("four_cmg_roll")).changed(CLEAR_OF_THE_ENVELOPE), []
+    for seed in range(3):
+        result = aps.monte_carlo(aps.plan(scenario), seed=seed, workers=1)
+        over.append(max(limit["runs_over"] for limit in result.summary["limits"]) / len(result.runs))
+        scenario = scenario.changed({"margin_percent": result.margin_percent})
+    assert over[0] > 0.5 and over[-1] <= 0.05 and result.summary["unsettled_runs"] == 0
 
 
 def test_cmgs_near_their_envelope_are_noted_and_margins_are_kept():
