@@ -171,11 +171,8 @@ class Finisher:
             # A peak that is the objective breaks no limit by rising between the nodes, but it spoils the plan.
             peaks = {key: solution.value(share) * (1 + PEAK_EXCESS) for key, share in self.slew.stretches.items()}
             return bool(peaks) and self._add_nodes(checkout, False, peaks)
-        if (
-            max(over.values(), default=0) > self.small_excess
-            and feedforward.applies(self.slew)
-            and not self.fed_forward
-        ):
+        far_over = max(over.values(), default=0) > self.small_excess
+        if far_over and feedforward.applies(self.slew) and not self.fed_forward:
             self.fed_forward, self.free = True, False
             self.values |= dict.fromkeys(self.slew.aims, 0.0)
             return True
@@ -183,7 +180,7 @@ class Finisher:
         # More nodes cannot mend a miss that comes from holding a ramp in steps, and then it stops shrinking.
         rough = LARGE_MISS < np.abs(misses).max() < self.last_miss / 2
         self.last_miss = np.abs(misses).max() if rough else 0.0
-        if (rough or max(over.values(), default=0) > self.small_excess) and self._add_nodes(checkout, rough):
+        if (rough or far_over) and self._add_nodes(checkout, rough):
             self.small_excess *= 2  # one that comes from a smoothed model, as of dry friction, outlasts any nodes
             self.values |= dict.fromkeys(self.slew.aims, 0.0)
             self.strictness *= 5

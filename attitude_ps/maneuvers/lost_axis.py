@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import operator
 
 import numpy as np
@@ -31,11 +30,13 @@ def steady_turns(plane: Array, inertia: Array, whole: Rotation, rng: np.random.G
         return functools.reduce(operator.mul, Rotation.from_rotvec(angles_rad[:, None] * axes), whole.inv()).as_rotvec()
 
     found: list[Array] = []
-    for count in itertools.takewhile(lambda _: not found, range(3, 12)):
+    for count in range(3, 12):
         for first in range(TRIES):
             axes = pair[(first + np.arange(count)) % 2]
             fit = least_squares(miss, rng.uniform(-2, 2, count), args=(axes,), gtol=1e-14)
             if np.abs(fit.fun).max() < SLIGHT_RAD:
                 angles_rad = (fit.x + np.pi) % (2 * np.pi) - np.pi
                 found.append((angles_rad[:, None] * axes)[np.abs(angles_rad) > SLIGHT_RAD])
+        if found:
+            break
     return min(found, key=lambda turns: np.sqrt(np.linalg.norm(turns, axis=1)).sum(), default=whole.as_rotvec()[None])

@@ -25,7 +25,7 @@ from attitude_ps.scenario.consistency import limits_reached_at_the_ends
 from attitude_ps.scenario.model import Model
 from attitude_ps.scenario.scenario import Scenario
 from attitude_ps.spacecraft.actuator import Sketch
-from attitude_ps.spacecraft.limits import Forecast, Limit
+from attitude_ps.spacecraft.limits import EndCondition, Forecast, Limit
 from attitude_ps.spacecraft.part import Motion
 from attitude_ps.spacecraft.vehicle import Equations
 
@@ -257,18 +257,23 @@ class Slew:
 
     def residuals_of(self, equations: Equations) -> Expression:
         """The end conditions, in the units of the aims."""
+        return self._scaled(self._aimed_conditions(equations))
+
+    def _aimed_conditions(self, equations: Equations) -> list[EndCondition]:
+        return [c for c in end_conditions(self.scenario, equations) if c.residual is not None]
+
+    def _scaled(self, conditions: list[EndCondition]) -> Expression:
         sizes = {"arrival": self.turn_size, "end rate": self.pace.rate_rad_s}
-        conditions = [c for c in end_conditions(self.scenario, equations) if c.residual is not None]
         return ca.vertcat(*(c.residual / sizes.get(c.name, c.size) for c in conditions))
 
     def _aim(self) -> None:
         """Each end condition has a constant offset, with which a flown miss is aimed off."""
-        self.residuals = self.residuals_of(self.equations)
+        conditions = self._aimed_conditions(self.equations)
+        self.residuals = self._scaled(conditions)
         self.aims = [
             self.problem.parameter(f"aim {i + 1}", value=0.0, scale=1.0) for i in range(self.residuals.numel())
         ]
         # No held command can steer a filter exactly to rest if it all but settles within a period.
-        conditions = [c for c in end_conditions(self.scenario, self.equations) if c.residual is not None]
         rooms = [LEEWAY * c.tolerance * (self.settles and c.key == "wheels.filter") for c in conditions]
         self.end_room = room = np.repeat(rooms, [c.residual.numel() for c in conditions])
         off = self.phase.final(self.residuals) - ca.vertcat(*self.aims)
