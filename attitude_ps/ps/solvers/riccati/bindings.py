@@ -37,7 +37,7 @@ CProgram = _struct(
     (Sparse, "jacobian_gains hessian_gains"),
     (c_void_p, "jacobian_start jacobian_column hessian_row hessian_column"),
     (c_int, "stage_count"),
-    (c_void_p, "stages stage_unknowns stage_rows"),
+    (c_void_p, "stages stage_unknowns stage_rows group_sizes"),
 )
 Settings = _struct(
     "PsSettings",

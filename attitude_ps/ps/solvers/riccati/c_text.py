@@ -113,6 +113,7 @@ class Source:
             "hessian_column": held.hessian_gains.rows,
             "stage_unknowns": stages[:, :3].sum(),
             "stage_rows": held.rows - 1,
+            "group_sizes": held.rows - 1,
         }
         rows = ",\n    ".join(listed(stage, "int") for stage in stages)
         return struct(

@@ -23,7 +23,10 @@ typedef struct {
     int n, m, size, iterations, filtered;
     Model model;
     Newton newton;
-    double *point, *multipliers, *rows, *below, *above; /* `below` and `above` are the bounds' multipliers */
+    double *point, *multipliers, *rows;
+    int sides;                      /* how many bounds the point must keep inside */
+    double *side_places, *pushback; /* of each: its place in the point, counted from 1 and negative for an upper
+                                       bound; and its multiplier */
     double *step, *next_multipliers, *trial, *trial_rows, *first_step, *first_multipliers;
     double *gradient, *curvature, *weights, *offsets, *errors, *stationarity;
     double barrier, last_shift, least_shift, first_infeasibility;
@@ -33,8 +36,8 @@ typedef struct {
 } Solver;
 
 static void place(Solver *s, const PsProgram *program, Arena *arena) {
-    double **each_of_size[] = {&s->point,      &s->below,    &s->above,     &s->step,        &s->trial,
-                               &s->first_step, &s->gradient, &s->curvature, &s->stationarity};
+    double **each_of_size[] = {&s->point,    &s->step,      &s->trial,       &s->first_step,
+                               &s->gradient, &s->curvature, &s->stationarity};
     double **each_of_rows[] = {&s->multipliers,       &s->rows,    &s->next_multipliers, &s->trial_rows,
                                &s->first_multipliers, &s->weights, &s->offsets,          &s->errors};
     s->program = program;
@@ -45,6 +48,8 @@ static void place(Solver *s, const PsProgram *program, Arena *arena) {
     ps_newton_place(&s->newton, &s->model, arena);
     for (size_t i = 0; i < sizeof each_of_size / sizeof *each_of_size; i++) *each_of_size[i] = take(arena, s->size);
     for (size_t i = 0; i < sizeof each_of_rows / sizeof *each_of_rows; i++) *each_of_rows[i] = take(arena, s->m);
+    s->side_places = take(arena, 2 * (size_t)s->size);
+    s->pushback = take(arena, 2 * (size_t)s->size);
 }
 
 size_t ps_workspace_size(const PsProgram *program) {
@@ -64,6 +69,26 @@ static int binds(const Solver *s, int row) {
     return s->lower[s->n + row] > -HUGE_VAL || s->upper[s->n + row] < HUGE_VAL;
 }
 
+/* The point's distance from a bound is way * (point[at] - bound). */
+typedef struct {
+    int at;
+    double way, bound;
+} Side;
+
+static inline Side side_of(const Solver *s, int k) {
+    const int place = (int)s->side_places[k];
+    return place > 0 ? (Side){place - 1, 1.0, s->lower[place - 1]} : (Side){-place - 1, -1.0, s->upper[-place - 1]};
+}
+
+static double distance(Side side, const double *point) { return side.way * (point[side.at] - side.bound); }
+
+static void list_sides(Solver *s) {
+    for (int i = 0; i < s->size; i++)
+        if (has_lower(s, i)) s->side_places[s->sides++] = i + 1;
+    for (int i = 0; i < s->size; i++)
+        if (has_upper(s, i)) s->side_places[s->sides++] = -i - 1;
+}
+
 static double row_error(const Solver *s, const double *point, const double *rows, int row) {
     return binds(s, row) ? rows[row] - point[s->n + row] : 0.0;
 }
@@ -72,10 +97,9 @@ static Merit merit_of(const Solver *s, const double *point, const double *rows) 
     Merit merit = {0.0, rows[s->program->cost_row]};
     double product = 1.0; /* one logarithm serves many distances */
     for (int row = 0; row < s->m; row++) merit.infeasibility += fabs(row_error(s, point, rows, row));
-    for (int i = 0; i < s->size; i++) {
-        if (has_lower(s, i)) product *= most(point[i] - s->lower[i], 0.0);
-        if (has_upper(s, i)) product *= most(s->upper[i] - point[i], 0.0);
-        if (product < 1e-200 || product > 1e200 || i + 1 == s->size) {
+    for (int k = 0; k < s->sides; k++) {
+        product *= most(distance(side_of(s, k), point), 0.0);
+        if (product < 1e-200 || product > 1e200 || k + 1 == s->sides) {
             merit.cost -= s->barrier * log(product);
             product = 1.0;
         }
@@ -93,7 +117,7 @@ static void push_inside(Solver *s, int i) {
 static void lagrangian_gradient(Solver *s) {
     memset(s->stationarity, 0, s->size * sizeof(double));
     for (int row = 0; row < s->m; row++) {
-        ps_add_row(&s->model, row, s->multipliers[row], s->stationarity);
+        add_row(&s->model, row, s->multipliers[row], s->stationarity);
         if (has_slack(s, row)) s->stationarity[s->n + row] = -s->multipliers[row];
     }
 }
@@ -101,29 +125,23 @@ static void lagrangian_gradient(Solver *s) {
 /* The bounds' multipliers lie on the central path, or follow from the rows' multipliers where those are known. */
 static void start_bound_multipliers(Solver *s, int known) {
     if (known) lagrangian_gradient(s);
-    for (int i = 0; i < s->size; i++) {
-        double pull = known ? s->stationarity[i] : 0.0;
-        s->below[i] = has_lower(s, i) ? most(pull, s->barrier / (s->point[i] - s->lower[i])) : 0.0;
-        s->above[i] = has_upper(s, i) ? most(-pull, s->barrier / (s->upper[i] - s->point[i])) : 0.0;
+    for (int k = 0; k < s->sides; k++) {
+        const Side side = side_of(s, k);
+        s->pushback[k] = most(known ? side.way * s->stationarity[side.at] : 0.0, s->barrier / distance(side, s->point));
     }
 }
 
 /* The barrier's gradient and curvature, with `cost_weight` times the cost's gradient, and each row's stiffness. */
 static int prepare_newton(Solver *s, double cost_weight) {
-    for (int i = 0; i < s->size; i++) {
-        s->gradient[i] = s->curvature[i] = 0.0;
-        if (has_lower(s, i)) {
-            double inverse = 1.0 / (s->point[i] - s->lower[i]);
-            s->gradient[i] -= s->barrier * inverse;
-            s->curvature[i] += s->below[i] * inverse;
-        }
-        if (has_upper(s, i)) {
-            double inverse = 1.0 / (s->upper[i] - s->point[i]);
-            s->gradient[i] += s->barrier * inverse;
-            s->curvature[i] += s->above[i] * inverse;
-        }
+    clear(s->gradient, s->size);
+    clear(s->curvature, s->size);
+    for (int k = 0; k < s->sides; k++) {
+        const Side side = side_of(s, k);
+        const double inverse = 1.0 / distance(side, s->point);
+        s->gradient[side.at] -= side.way * s->barrier * inverse;
+        s->curvature[side.at] += s->pushback[k] * inverse;
     }
-    ps_add_row(&s->model, s->program->cost_row, cost_weight, s->gradient);
+    add_row(&s->model, s->program->cost_row, cost_weight, s->gradient);
     for (int row = 0; row < s->m; row++) {
         s->weights[row] = binds(s, row) / (SOFTNESS + (has_slack(s, row) ? 1.0 / s->curvature[s->n + row] : 0.0));
         s->errors[row] = row_error(s, s->point, s->rows, row);
@@ -164,9 +182,10 @@ static double boundary_share(const Solver *s) { return most(0.99, 1.0 - s->barri
 
 static double longest_step(const Solver *s) {
     double length = 1.0, share = boundary_share(s);
-    for (int i = 0; i < s->size; i++) {
-        double room = share * (s->step[i] < 0.0 ? s->point[i] - s->lower[i] : s->upper[i] - s->point[i]);
-        if (s->lower[i] < s->upper[i] && length * fabs(s->step[i]) > room) length = room / fabs(s->step[i]);
+    for (int k = 0; k < s->sides; k++) {
+        const Side side = side_of(s, k);
+        const double room = share * distance(side, s->point), approach = -side.way * s->step[side.at];
+        if (length * approach > room) length = room / approach;
     }
     return length;
 }
@@ -177,27 +196,21 @@ static Merit try_step(Solver *s, double length) {
     return merit_of(s, s->trial, s->trial_rows);
 }
 
-static double bound_multiplier_change(const Solver *s, double multiplier, double distance, double growth) {
-    return (s->barrier - multiplier * growth) / distance - multiplier;
+static double pushback_change(const Solver *s, int k) {
+    const Side side = side_of(s, k);
+    return (s->barrier - s->pushback[k] * side.way * s->step[side.at]) / distance(side, s->point) - s->pushback[k];
 }
 
 static void update_bound_multipliers(Solver *s) {
     double length = 1.0, share = boundary_share(s);
-    for (int apply = 0; apply < 2; apply++)
-        for (int i = 0; i < s->size; i++)
-            for (int side = -1; side < 2; side += 2) {
-                double *multiplier = side < 0 ? s->below + i : s->above + i,
-                       bound = side < 0 ? s->lower[i] : s->upper[i];
-                if (*multiplier == 0.0) continue;
-                double change =
-                    bound_multiplier_change(s, *multiplier, side * (bound - s->point[i]), -side * s->step[i]);
-                if (apply) {
-                    double central = s->barrier / (side * (bound - s->trial[i]));
-                    *multiplier = most(1e-10 * central, least(*multiplier + length * change, 1e10 * central));
-                } else if (length * -change > share * *multiplier) {
-                    length = share * *multiplier / -change;
-                }
-            }
+    for (int k = 0; k < s->sides; k++) {
+        const double change = pushback_change(s, k);
+        if (length * -change > share * s->pushback[k]) length = share * s->pushback[k] / -change;
+    }
+    for (int k = 0; k < s->sides; k++) {
+        const double central = s->barrier / distance(side_of(s, k), s->trial);
+        s->pushback[k] = most(1e-10 * central, least(s->pushback[k] + length * pushback_change(s, k), 1e10 * central));
+    }
 }
 
 static void accept(Solver *s, double length, Merit merit) {
@@ -331,14 +344,12 @@ static Errors measure(Solver *s) {
         e.rows = most(fabs(row_error(s, s->point, s->rows, row)), e.rows);
         total += fabs(s->multipliers[row]);
     }
-    for (int i = 0; i < s->size; i++) {
-        e.stationarity = most(e.stationarity, fabs(s->stationarity[i] - s->below[i] + s->above[i]));
-        for (int side = 0; side < 2; side++) {
-            if (!(side ? has_upper(s, i) : has_lower(s, i))) continue;
-            double gap = side ? s->above[i] * (s->upper[i] - s->point[i]) : s->below[i] * (s->point[i] - s->lower[i]);
-            e.largest_gap = most(e.largest_gap, gap);
-        }
+    for (int k = 0; k < s->sides; k++) {
+        const Side side = side_of(s, k);
+        s->stationarity[side.at] -= side.way * s->pushback[k];
+        e.largest_gap = most(e.largest_gap, s->pushback[k] * distance(side, s->point));
     }
+    for (int i = 0; i < s->size; i++) e.stationarity = most(e.stationarity, fabs(s->stationarity[i]));
     e.stationarity /= most(1.0, total / (100.0 * s->m));
     return e;
 }
@@ -405,6 +416,7 @@ PsStatus ps_solve(const PsProgram *program, const PsSettings *settings, const do
     Solver s = {.settings = settings, .lower = lower, .upper = upper, .barrier = settings->barrier};
     Arena arena = {workspace, 0};
     place(&s, program, &arena);
+    list_sides(&s);
     copy(s.point, z, s.n);
     for (int i = 0; i < s.n; i++) push_inside(&s, i);
     ps_model_rows(&s.model, s.point, s.rows);

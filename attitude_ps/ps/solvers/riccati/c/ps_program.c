@@ -6,17 +6,19 @@
 enum { VALUE, JACOBIAN, HESSIAN };
 
 static void multiply_add(const PsSparse *matrix, const double *vector, double *result) {
-    for (int row = 0; row < matrix->rows; row++) {
-        double sum = result[row];
-        for (int k = matrix->start[row]; k < matrix->start[row + 1]; k++)
-            sum += matrix->value[k] * vector[matrix->column[k]];
-        result[row] = sum;
-    }
+    const PsSparse m = *matrix;
+    for (int row = 0, k = 0; row < m.rows; row++)
+        for (; k < m.start[row + 1]; k++) result[row] += m.value[k] * vector[m.column[k]];
 }
 
-static void multiply(const PsSparse *matrix, const double *vector, double *result) {
-    memset(result, 0, matrix->rows * sizeof(double));
-    multiply_add(matrix, vector, result);
+/* For a matrix with no empty row, and few with more than one entry. */
+static void assemble(const PsSparse *gains, const double *entries, double *result) {
+    const PsSparse m = *gains;
+    for (int row = 0, k = 0; row < m.rows; row++) {
+        double sum = m.value[k] * entries[m.column[k]];
+        while (++k < m.start[row + 1]) sum += m.value[k] * entries[m.column[k]];
+        result[row] = sum;
+    }
 }
 
 static void evaluate(Model *model, const PsBlock *block, int which, const double *z, double *outputs) {
@@ -43,7 +45,8 @@ void ps_model_place(Model *model, const PsProgram *program, Arena *arena) {
 
 void ps_model_rows(Model *model, const double *z, double *rows) {
     const PsProgram *program = model->program;
-    multiply(&program->linear, z, rows);
+    clear(rows, program->rows);
+    multiply_add(&program->linear, z, rows);
     for (const PsBlock *block = program->blocks; block < program->blocks + program->block_count; block++) {
         evaluate(model, block, VALUE, z, model->entries);
         multiply_add(&block->scatter, model->entries, rows);
@@ -58,7 +61,7 @@ void ps_model_jacobian(Model *model, const double *z) {
         entries += block->count * block->jacobian_entries;
     }
     *entries = 1.0;
-    multiply(&program->jacobian_gains, model->entries, model->jacobian);
+    assemble(&program->jacobian_gains, model->entries, model->jacobian);
 }
 
 void ps_model_hessian(Model *model, const double *z, const double *multipliers) {
@@ -73,19 +76,5 @@ void ps_model_hessian(Model *model, const double *z, const double *multipliers) 
         evaluate(model, block, HESSIAN, z, entries);
         entries += block->count * block->hessian_entries;
     }
-    multiply(&program->hessian_gains, model->entries, model->hessian);
-}
-
-double ps_row_times(const Model *model, int row, const double *z) {
-    const PsProgram *program = model->program;
-    double sum = 0.0;
-    for (int k = program->jacobian_start[row]; k < program->jacobian_start[row + 1]; k++)
-        sum += model->jacobian[k] * z[program->jacobian_column[k]];
-    return sum;
-}
-
-void ps_add_row(const Model *model, int row, double factor, double *target) {
-    const PsProgram *program = model->program;
-    for (int k = program->jacobian_start[row]; k < program->jacobian_start[row + 1]; k++)
-        target[program->jacobian_column[k]] += factor * model->jacobian[k];
+    assemble(&program->hessian_gains, model->entries, model->hessian);
 }

@@ -9,20 +9,18 @@
 
 #include "ps_internal.h"
 
-enum { MAX_REFINEMENTS = 3, RUNAWAY = 100000, TILE = LANES / 2 };
+enum { MAX_REFINEMENTS = 3, RUNAWAY = 100000 };
 
 /* A stage and its place in the workspace. The open unknowns are the entering and the free ones. */
 typedef struct {
-    int entering, open, determined, width, lu_width;
-    const int *unknowns, *rows;
-    double *lu, *order;  /* of the defects' Jacobian by the determined unknowns, with each pivot inverted */
-    double *starts;      /* where the nonzeros of each of its rows begin */
-    double *ends;        /* and where they end, in whole registers */
+    int entering, open, determined, width;
+    const int *unknowns, *rows, *group_sizes;
     double *basis;       /* every unknown as a function of the open ones */
     double *quadratic;   /* the stage's own, in the open unknowns */
     double *gram;        /* what a unit shift adds to it */
     double *elimination; /* the Riccati pivot row of each free unknown */
-    size_t size;
+    double *inverses;    /* of each group of defects' Jacobian by its own states, one after another */
+    size_t size;         /* up to the inverses */
 } Stage;
 
 static Stage stage_at(const PsProgram *program, int k, double *memory) {
@@ -33,20 +31,19 @@ static Stage stage_at(const PsProgram *program, int k, double *memory) {
     s.open = given->entering + given->free;
     s.determined = given->determined;
     s.width = padded(s.open);
-    s.lu_width = padded(s.determined);
     s.unknowns = program->stage_unknowns + given->first_unknown;
     s.rows = program->stage_rows + given->first_row;
-    s.lu = take(&arena, (size_t)s.determined * s.lu_width);
-    s.order = take(&arena, s.lu_width);
-    s.starts = take(&arena, s.lu_width);
-    s.ends = take(&arena, s.lu_width);
+    s.group_sizes = program->group_sizes + given->first_row;
     s.basis = take(&arena, (size_t)(s.open + s.determined) * s.width);
     s.quadratic = take(&arena, (size_t)s.open * s.width);
     s.gram = take(&arena, (size_t)s.open * s.width);
     s.elimination = take(&arena, (size_t)given->free * s.width);
+    s.inverses = take(&arena, 0);
     s.size = arena.used;
     return s;
 }
+
+static size_t inverse_size(int count) { return (size_t)in_quads(count) * in_quads(count); }
 
 /* The workspace begins with the offset of each stage. Indices are kept as doubles so that it has one type. */
 static Stage stage_of(const Newton *newton, int k) {
@@ -59,18 +56,20 @@ void ps_newton_place(Newton *newton, const Model *model, Arena *arena) {
     arena->used = padded((int)arena->used);
     size_t base = arena->used;
     newton->model = model;
-    newton->factors = take(arena, padded(program->stage_count));
+    newton->factors = take(arena, padded(program->stage_count + 1));
     for (int k = 0; k < program->stage_count; k++) {
         Stage s = stage_at(program, k, NULL);
         if (newton->factors) newton->factors[k] = (double)(arena->used - base);
         take(arena, s.size);
+        for (int i = 0; i < s.determined; i += s.group_sizes[i]) take(arena, inverse_size(s.group_sizes[i]));
         width = larger(width, s.width);
         height = larger(height, s.open + s.determined);
     }
+    if (newton->factors) newton->factors[program->stage_count] = (double)(arena->used - base);
     newton->products = take(arena, (size_t)height * width);
     newton->reduced = take(arena, (size_t)width * width);
     newton->value = take(arena, (size_t)width * width);
-    newton->vector = take(arena, 2 * (size_t)padded(height));
+    newton->vector = take(arena, (QUAD + 1) * (size_t)padded(height));
     newton->local = take(arena, program->unknowns);
     newton->gradient = take(arena, program->unknowns);
     newton->step = take(arena, program->unknowns);
@@ -78,131 +77,56 @@ void ps_newton_place(Newton *newton, const Model *model, Arena *arena) {
     newton->zeros = take(arena, program->rows);
 }
 
-static void clear(double *values, size_t count) { memset(values, 0, count * sizeof(double)); }
-
-static void swap(double *a, double *b, int length) {
-    for (int i = 0; i < length; i++) {
-        double held = a[i];
-        a[i] = b[i];
-        b[i] = held;
-    }
-}
-
 static void number_locally(Newton *newton, const Stage *s) {
     for (int i = 0; i < s->open + s->determined; i++) newton->local[s->unknowns[i]] = i;
 }
 
-static void load_defects(Newton *newton, const Stage *s) {
+KERNEL const double *basis_row(const Newton *newton, const Stage *s, int unknown, int width) {
+    return s->basis + (int)newton->local[unknown] * width;
+}
+
+/* A group's Jacobian by its own states, and in `products` what the open unknowns make of the rest of it. */
+KERNEL void load_group(Newton *newton, const Stage *s, int first, double *matrix, int width) {
     const PsProgram *program = newton->model->program;
-    clear(s->lu, (size_t)s->determined * s->lu_width);
-    clear(s->basis, (size_t)(s->open + s->determined) * s->width);
-    for (int i = 0; i < s->open; i++) s->basis[i * s->width + i] = 1.0;
-    for (int i = 0; i < s->determined; i++) {
-        int first = i, last = 0;
-        for (int k = program->jacobian_start[s->rows[i]]; k < program->jacobian_start[s->rows[i] + 1]; k++) {
-            int j = (int)newton->local[program->jacobian_column[k]];
-            if (j < s->open) {
-                s->basis[(s->open + i) * s->width + j] = -newton->model->jacobian[k];
-                continue;
-            }
-            s->lu[i * s->lu_width + j - s->open] = newton->model->jacobian[k];
-            first = -larger(-first, s->open - j);
-            last = larger(last, j - s->open);
+    const int count = s->group_sizes[first], own = s->open + first;
+    clear(matrix, inverse_size(count));
+    clear(newton->products, (size_t)count * width);
+    for (int i = 0; i < count; i++) {
+        const int *start = program->jacobian_start + s->rows[first + i];
+        for (int k = start[0]; k < start[1]; k++) {
+            const int j = (int)newton->local[program->jacobian_column[k]];
+            if (j >= own)
+                matrix[i * in_quads(count) + j - own] = newton->model->jacobian[k];
+            else
+                add_scaled(newton->products + i * width, -newton->model->jacobian[k], s->basis + j * width, width);
         }
-        s->order[i] = i;
-        s->starts[i] = first;
-        s->ends[i] = padded(last + 1);
     }
 }
 
-/* Gaussian elimination that passes over zeros, and pivots only where it must, to keep them. */
-static int factor_defects(const Stage *s, double *scratch) {
-    const int n = s->determined, stride = s->lu_width;
-    int below[PS_MAX_DETERMINED];
-    for (int j = 0; j < n; j++) {
-        double *pivot = s->lu + j * stride, largest = fabs(pivot[j]), *head = scratch;
-        int best = j, count = 0, from = j / LANES * LANES, end = (int)s->ends[j];
-        for (int i = j + 1; i < n; i++) {
-            below[count] = i;
-            count += s->lu[i * stride + j] != 0.0;
-        }
-        for (int k = 0; k < count; k++)
-            if (fabs(s->lu[below[k] * stride + j]) > largest) largest = fabs(s->lu[(best = below[k]) * stride + j]);
-        if (!(largest > 1e-13)) return 0;
-        if (fabs(pivot[j]) < 0.01 * largest) {
-            swap(pivot, s->lu + best * stride, stride);
-            swap(s->basis + (s->open + j) * s->width, s->basis + (s->open + best) * s->width, s->width);
-            swap(s->order + j, s->order + best, 1);
-            swap(s->starts + j, s->starts + best, 1);
-            swap(s->ends + j, s->ends + best, 1);
-            end = (int)s->ends[j];
-        }
-        for (int lane = 0; lane < LANES; lane++) head[lane] = from + lane > j ? pivot[from + lane] : 0.0;
-        const double inverse = pivot[j] = 1.0 / pivot[j];
-        for (int k = 0; k < count; k++) {
-            double *row = s->lu + below[k] * stride, factor = row[j] * inverse;
-            add_scaled(row + from, -factor, head, LANES);
-            for (int i = from + LANES; i < end; i += LANES) add_scaled(row + i, -factor, pivot + i, LANES);
-            row[j] = factor;
-            if (s->ends[below[k]] < end) s->ends[below[k]] = end;
-        }
+KERNEL int eliminate_states(Newton *newton, const Stage *s, int width) {
+    double *inverse = s->inverses;
+    clear(s->basis, (size_t)s->open * width);
+    for (int i = 0; i < s->open; i++) s->basis[i * width + i] = 1.0;
+    for (int first = 0, count; first < s->determined; first += count, inverse += inverse_size(count)) {
+        count = s->group_sizes[first];
+        load_group(newton, s, first, inverse, width);
+        if (!invert(inverse, count, newton->vector)) return 0;
+        const Factor left = {inverse, count, count, in_quads(count), 1};
+        multiply_dense(left, newton->products, width, 0, NULL, s->basis + (s->open + first) * width);
     }
     return 1;
 }
 
-/* A constant `length` lets the sum stay in registers. */
-static inline void subtract_part(double *target, const double *factors, const int *which, int count, const double *rows,
-                                 int width, double scale, int length) {
-    double sum[4 * LANES];
-    for (int i = 0; i < length; i++) sum[i] = target[i];
-    for (int k = 0; k < count; k++) {
-        const double factor = factors[which[k]], *row = rows + which[k] * width;
-        for (int i = 0; i < length; i++) sum[i] -= factor * row[i];
-    }
-    for (int i = 0; i < length; i++) target[i] = scale * sum[i];
+/* result = start + left' right, for `count` rows of the stage's width. Only its lower triangle is right. */
+static void add_products(const Stage *s, const double *start, const double *left, const double *right, int count,
+                         double *result) {
+    multiply_dense((Factor){left, s->open, count, 1, s->width}, right, s->width, 1, start, result);
 }
 
-/* Takes from one of the rows each of those from `first` to `end` times its factor, and scales what is left. */
-static void subtract_rows(double *rows, int width, int target, const double *factors, int first, int end, double scale) {
-    int which[PS_MAX_DETERMINED + 1], count = 0, at = 0;
-    for (int j = first; j < end; j++) {
-        which[count] = j;
-        count += factors[j] != 0.0;
-    }
-    for (; at + 4 * LANES <= width; at += 4 * LANES)
-        subtract_part(rows + target * width + at, factors, which, count, rows + at, width, scale, 4 * LANES);
-    for (; at + 2 * LANES <= width; at += 2 * LANES)
-        subtract_part(rows + target * width + at, factors, which, count, rows + at, width, scale, 2 * LANES);
-    if (at < width) subtract_part(rows + target * width + at, factors, which, count, rows + at, width, scale, LANES);
-}
-
-static void eliminate_states(const Stage *s) {
-    const int n = s->determined;
-    double *gains = s->basis + s->open * s->width;
-    for (int i = 0; i < n; i++) subtract_rows(gains, s->width, i, s->lu + i * s->lu_width, (int)s->starts[i], i, 1.0);
-    for (int i = n - 1; i >= 0; i--) {
-        const double *row = s->lu + i * s->lu_width;
-        subtract_rows(gains, s->width, i, row, i + 1, s->ends[i] < n ? (int)s->ends[i] : n, row[i]);
-    }
-}
-
-/* result += sum over i of left[i]' right[i], for `count` rows of the stage's width. Only its lower triangle is right. */
-static void add_products(const Stage *s, const double *left, const double *right, int count, double *restrict result) {
-    const int width = s->width;
-    for (int a = 0; a < s->open; a += TILE)
-        for (int b = 0; b <= a; b += LANES) {
-            double sums[TILE][LANES] = {{0}};
-            for (int i = 0; i < count; i++)
-                for (int k = 0; k < TILE; k++) add_scaled(sums[k], left[i * width + a + k], right + i * width + b, LANES);
-            for (int k = 0; k < TILE; k++)
-                if (a + k < s->open) add_scaled(result + (a + k) * width + b, 1.0, sums[k], LANES);
-        }
-}
-
-static void form_quadratic(Newton *newton, const Stage *s, const PsStage *given) {
+KERNEL void form_quadratic(Newton *newton, const Stage *s, const PsStage *given, int width) {
     const Model *model = newton->model;
     const PsProgram *program = model->program;
-    const int width = s->width, all = s->open + s->determined;
+    const int all = s->open + s->determined;
     double *products = newton->products, *slope = newton->vector;
     clear(products, (size_t)all * width);
     for (int i = s->entering; i < all; i++)
@@ -217,14 +141,12 @@ static void form_quadratic(Newton *newton, const Stage *s, const PsStage *given)
         const int first = program->jacobian_start[*row], last = program->jacobian_start[*row + 1];
         clear(slope, width);
         for (int k = first; k < last; k++)
-            add_scaled(slope, model->jacobian[k], s->basis + (int)newton->local[program->jacobian_column[k]] * width,
-                       width);
+            add_scaled(slope, model->jacobian[k], basis_row(newton, s, program->jacobian_column[k], width), width);
         for (int k = first; k < last; k++)
             add_scaled(products + (int)newton->local[program->jacobian_column[k]] * width,
                        newton->weights[*row] * model->jacobian[k], slope, width);
     }
-    memcpy(s->quadratic, products, (size_t)s->open * width * sizeof(double));
-    add_products(s, s->basis + s->open * width, products + s->open * width, s->determined, s->quadratic);
+    add_products(s, products, s->basis + s->open * width, products + s->open * width, s->determined, s->quadratic);
 }
 
 int ps_newton_condense(Newton *newton, const double *diagonal, const double *weights) {
@@ -235,10 +157,8 @@ int ps_newton_condense(Newton *newton, const double *diagonal, const double *wei
     for (int k = 0; k < program->stage_count; k++) {
         Stage s = stage_of(newton, k);
         number_locally(newton, &s);
-        load_defects(newton, &s);
-        if (!factor_defects(&s, newton->vector)) return 0;
-        eliminate_states(&s);
-        form_quadratic(newton, &s, program->stages + k);
+        WITH_WIDTH(s.width, if (!eliminate_states(newton, &s, width)) return 0;
+                   form_quadratic(newton, &s, program->stages + k, width))
     }
     return 1;
 }
@@ -246,18 +166,14 @@ int ps_newton_condense(Newton *newton, const double *diagonal, const double *wei
 /* Adds the cost to go, which is a quadratic in the unknowns that enter the next stage. */
 static void add_cost_to_go(Newton *newton, const Stage *s, const Stage *next) {
     const int count = next->entering, width = s->width;
-    double *leaving = newton->reduced;
+    double *leaving = newton->reduced, *value = newton->value;
     number_locally(newton, s);
-    clear(newton->products, (size_t)count * width);
-    for (int i = 0; i < count; i++)
-        memcpy(leaving + i * width, s->basis + (int)newton->local[next->unknowns[i]] * width, width * sizeof(double));
-    for (int i = 0; i < count; i++)
-        for (int j = 0; j < count; j++) {
-            double entry = newton->value[i > j ? i * next->width + j : j * next->width + i];
-            add_scaled(newton->products + i * width, entry, leaving + j * width, width);
-        }
-    memcpy(newton->value, s->quadratic, (size_t)s->open * width * sizeof(double));
-    add_products(s, leaving, newton->products, count, newton->value);
+    for (int i = 0; i < count; i++) {
+        memcpy(leaving + i * width, basis_row(newton, s, next->unknowns[i], width), width * sizeof(double));
+        for (int j = 0; j < i; j++) value[j * next->width + i] = value[i * next->width + j];
+    }
+    multiply_dense((Factor){value, count, count, 1, next->width}, leaving, width, 0, NULL, newton->products);
+    add_products(s, s->quadratic, leaving, newton->products, count, value);
 }
 
 int ps_newton_factor(Newton *newton, double shift) {
@@ -265,9 +181,9 @@ int ps_newton_factor(Newton *newton, double shift) {
     newton->shift = shift;
     for (int k = 0; shift > 0.0 && !newton->have_gram && k < program->stage_count; k++) {
         Stage s = stage_of(newton, k);
-        const double *own = s.basis + s.entering * s.width;
-        clear(s.gram, (size_t)s.open * s.width);
-        add_products(&s, own, own, s.open + s.determined - s.entering, s.gram);
+        const double *states = s.basis + s.open * s.width;
+        add_products(&s, NULL, states, states, s.determined, s.gram);
+        for (int i = s.entering; i < s.open; i++) s.gram[i * s.width + i] += 1.0;
     }
     newton->have_gram |= shift > 0.0;
     for (int k = program->stage_count - 1; k >= 0; k--) {
@@ -279,13 +195,15 @@ int ps_newton_factor(Newton *newton, double shift) {
         } else {
             memcpy(value, s.quadratic, (size_t)s.open * s.width * sizeof(double));
         }
-        if (shift > 0.0) add_scaled(value, shift, s.gram, s.open * s.width);
+        for (int i = 0; shift > 0.0 && i < s.open; i++)
+            add_scaled(value + i * s.width, shift, s.gram + i * s.width, i + 1);
+        clear(s.elimination, (size_t)(s.open - s.entering) * s.width);
         for (int j = s.open - 1; j >= s.entering; j--) { /* only the lower triangle is read */
             double *pivot = s.elimination + (j - s.entering) * s.width;
             if (!(value[j * s.width + j] > 1e-13)) return 0;
-            clear(pivot, s.width);
             memcpy(pivot, value + j * s.width, (j + 1) * sizeof(double));
-            for (int i = 0; i < j; i++) add_scaled(value + i * s.width, -pivot[i] / pivot[j], pivot, padded(i + 1));
+            const double inverse = -1.0 / pivot[j];
+            for (int i = 0; i < j; i++) add_scaled(value + i * s.width, pivot[i] * inverse, pivot, i + 1);
         }
     }
     return 1;
@@ -293,29 +211,25 @@ int ps_newton_factor(Newton *newton, double shift) {
 
 /* The states that close the defects while every control stays as it is, or follows the recursion's `feedback`. */
 static void close_defects(Newton *newton, const double *offsets, int feedback, double *step) {
+    double *known = newton->vector;
+    clear(step, newton->model->program->unknowns);
     for (int k = 0; k < newton->model->program->stage_count; k++) {
         Stage s = stage_of(newton, k);
-        double *lower = newton->vector, *upper = lower + s.lu_width;
-        clear(lower, 2 * (size_t)s.lu_width);
-        for (int i = 0; i < s.determined; i++) {
-            const int from = (int)s.starts[i] / LANES * LANES;
-            const double *row = s.lu + i * s.lu_width;
-            lower[i] = -offsets[s.rows[(int)s.order[i]]] - inner(row + from, lower + from, padded(i) - from);
+        if (feedback) {
+            clear(known, s.width);
+            for (int j = 0; j < s.entering; j++) known[j] = step[s.unknowns[j]];
+            for (int j = s.entering; j < s.open; j++) {
+                const double *pivot = s.elimination + (j - s.entering) * s.width;
+                known[j] = step[s.unknowns[j]] = -inner(pivot, known, s.width) / pivot[j];
+            }
         }
-        for (int i = s.determined - 1; i >= 0; i--) {
-            const double *row = s.lu + i * s.lu_width;
-            int from = i / LANES * LANES;
-            upper[i] = (lower[i] - inner(row + from, upper + from, (int)s.ends[i] - from)) * row[i];
+        for (int first = 0, count; first < s.determined; first += count, s.inverses += inverse_size(count)) {
+            const int stride = in_quads(count = s.group_sizes[first]), *rows = s.rows + first;
+            clear(known + stride - QUAD, QUAD);
+            for (int i = 0; i < count; i++) known[i] = -offsets[rows[i]] - row_times(newton->model, rows[i], step);
+            for (int i = 0; i < count; i++)
+                step[s.unknowns[s.open + first + i]] = inner(s.inverses + i * stride, known, stride);
         }
-        for (int i = 0; i < s.determined; i++) step[s.unknowns[s.open + i]] = upper[i];
-        clear(lower, s.width);
-        for (int i = 0; i < s.entering; i++) lower[i] = step[s.unknowns[i]];
-        for (int j = s.entering; feedback && j < s.open; j++) {
-            const double *pivot = s.elimination + (j - s.entering) * s.width;
-            lower[j] = step[s.unknowns[j]] = -inner(pivot, lower, s.width) / pivot[j];
-        }
-        for (int i = s.open; i < s.open + s.determined; i++)
-            step[s.unknowns[i]] += inner(s.basis + i * s.width, lower, s.width);
     }
 }
 
@@ -333,8 +247,8 @@ static void quadratic_gradient(Newton *newton, const double *offsets, const doub
     for (const PsStage *stage = program->stages; stage < program->stages + program->stage_count; stage++)
         for (int i = stage->determined; i < stage->rows; i++) {
             int row = program->stage_rows[stage->first_row + i];
-            multipliers[row] = newton->weights[row] * (ps_row_times(model, row, step) + offsets[row]);
-            ps_add_row(model, row, multipliers[row], gradient);
+            multipliers[row] = newton->weights[row] * (row_times(model, row, step) + offsets[row]);
+            add_row(model, row, multipliers[row], gradient);
         }
 }
 
@@ -373,21 +287,19 @@ static void riccati_sweep(Newton *newton, double *values) {
 static void defect_multipliers(Newton *newton, int feedback, double *gradient, double *multipliers) {
     for (int k = newton->model->program->stage_count - 1; k >= 0; k--) {
         Stage s = stage_of(newton, k);
-        double *left = newton->vector, *solved = left + s.lu_width;
-        clear(left, s.lu_width);
-        for (int i = 0; i < s.determined; i++) left[i] = -gradient[s.unknowns[s.open + i]];
-        for (int i = 0; i < s.determined; i++) {
-            const double *row = s.lu + i * s.lu_width;
-            int from = i / LANES * LANES;
-            solved[i] = left[i] * row[i];
-            add_scaled(left + from, -solved[i], row + from, (int)s.ends[i] - from);
-        }
-        clear(left, s.lu_width);
-        for (int i = s.determined - 1; i >= 0; i--) {
-            const int row = s.rows[(int)s.order[i]], from = (int)s.starts[i] / LANES * LANES;
-            multipliers[row] = solved[i] - left[i];
-            add_scaled(left + from, multipliers[row], s.lu + i * s.lu_width + from, padded(i) - from);
-            ps_add_row(newton->model, row, multipliers[row], gradient);
+        const double *inverse = newton->factors + (size_t)newton->factors[k + 1];
+        double *solved = newton->vector;
+        for (int first = s.determined; first > 0;) {
+            const int count = s.group_sizes[first - 1], stride = in_quads(count);
+            first -= count;
+            inverse -= inverse_size(count);
+            clear(solved, stride);
+            for (int i = 0; i < count; i++) {
+                const double slope = -gradient[s.unknowns[s.open + first + i]];
+                for (int c = 0; c < stride; c += QUAD) add_quad(solved + c, slope, inverse + i * stride + c);
+            }
+            for (int i = 0; i < count; i++)
+                add_row(newton->model, s.rows[first + i], multipliers[s.rows[first + i]] = solved[i], gradient);
         }
         for (int j = s.open - 1; feedback && j >= s.entering; j--) {
             const double *pivot = s.elimination + (j - s.entering) * s.width;
@@ -418,7 +330,7 @@ static void stable_multipliers(Newton *newton, double *gradient, double *scratch
     for (const PsStage *stage = program->stages; stage < program->stages + program->stage_count; stage++)
         for (int i = 0; i < stage->determined; i++) {
             int row = program->stage_rows[stage->first_row + i];
-            ps_add_row(newton->model, row, newton->multipliers[row], gradient);
+            add_row(newton->model, row, newton->multipliers[row], gradient);
         }
 }
 
@@ -427,7 +339,6 @@ void ps_newton_solve(Newton *newton, const double *gradient, const double *offse
     const size_t bytes = program->unknowns * sizeof(double);
     double *left = newton->gradient, *change = newton->step, before = HUGE_VAL;
     const double enough = 1e-7 * (1.0 + largest_magnitude(gradient, program->unknowns));
-    clear(step, program->unknowns);
     clear(multipliers, program->rows);
     clear(newton->zeros, program->rows);
     close_defects(newton, offsets, 0, step);

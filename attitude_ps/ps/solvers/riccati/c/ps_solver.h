@@ -49,6 +49,7 @@ typedef struct {
     int stage_count;
     const PsStage *stages;
     const int *stage_unknowns, *stage_rows;
+    const int *group_sizes; /* beside stage_rows: of each defect, how many must be solved together with it */
 } PsProgram;
 
 typedef struct {

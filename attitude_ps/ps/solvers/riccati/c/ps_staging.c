@@ -117,7 +117,7 @@ static size_t hessian_terms(const PsProgram *p, const PsOutline *outline, Term *
 void ps_staging_sizes(const PsProgram *p, const PsOutline *outline, size_t *sizes) {
     const size_t terms = jacobian_terms(p, outline, NULL) + hessian_terms(p, outline, NULL);
     const size_t plain = (size_t)p->unknowns + p->rows + p->stage_count + 32;
-    sizes[0] = 3 * terms + 2 * plain + (size_t)p->stage_count * (MAX_OPEN / 2 + sizeof(PsStage) / sizeof(double));
+    sizes[0] = 3 * terms + 3 * plain + (size_t)p->stage_count * (MAX_OPEN / 2 + sizeof(PsStage) / sizeof(double));
     sizes[1] = 5 * terms + 8 * plain;
 }
 
@@ -182,6 +182,18 @@ static void assemble_hessian(PsProgram *p, const PsOutline *outline, const int *
     p->hessian_column = column;
 }
 
+/* Cuts a stage's defects into the smallest groups such that none depends on the states of a later one. */
+static void group_defects(const PsProgram *p, const int *states, const int *defects, int count, int *place, int *sizes) {
+    for (int i = 0; i < count; i++) place[states[i]] = i;
+    for (int i = 0, first = 0, last = 0; i < count; i++) {
+        for (int k = p->jacobian_start[defects[i]]; k < p->jacobian_start[defects[i] + 1]; k++)
+            last = larger(last, place[p->jacobian_column[k]]);
+        if (last > i) continue;
+        for (const int size = i + 1 - first; first <= i; first++) sizes[first] = size;
+    }
+    for (int i = 0; i < count; i++) place[states[i]] = 0;
+}
+
 static int append(int *list, int length, const int *items, int count) {
     memcpy(list + length, items, count * sizeof(int));
     return length + count;
@@ -218,7 +230,7 @@ int ps_stage(PsProgram *p, const PsOutline *outline, double *kept_memory, double
     int *first_free, *frees = grouped(&scratch, free_in, 1, n, count, &first_free);
     int *first_other, *others = grouped(&scratch, row_in, 1, p->rows, count, &first_other);
     int *unknowns = (int *)take(&kept, ((size_t)count * MAX_OPEN + n) / 2 + 1);
-    int *rows = ints(&kept, p->rows, 0);
+    int *rows = ints(&kept, p->rows, 0), *group_sizes = ints(&kept, p->rows, 0), *place = ints(&scratch, n, 0);
     for (int k = 0, listed = 0, listed_rows = 0, state = 0; k < count; k++) {
         PsStage *stage = stages + k;
         stage->first_unknown = listed;
@@ -237,10 +249,13 @@ int ps_stage(PsProgram *p, const PsOutline *outline, double *kept_memory, double
         listed_rows = append(rows, listed_rows, outline->defects + state, stage->determined);
         listed_rows = append(rows, listed_rows, others + first_other[k], first_other[k + 1] - first_other[k]);
         stage->rows = listed_rows - stage->first_row;
+        group_defects(p, outline->states + state, outline->defects + state, stage->determined, place,
+                      group_sizes + stage->first_row);
         state += stage->determined;
     }
     p->stages = stages;
     p->stage_unknowns = unknowns;
     p->stage_rows = rows;
+    p->group_sizes = group_sizes;
     return 1;
 }
