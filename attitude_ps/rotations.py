@@ -1,6 +1,7 @@
 """Hamilton quaternions, scalar last, that take body coordinates to reference coordinates.
 
-These functions are for CasADi expressions. Numbers use SciPy's `Rotation`, which has the same convention.
+Most of these functions are for CasADi expressions. Numbers use SciPy's `Rotation`, which has the same convention, but
+for the many small arrays of a first guess, where it takes ten times as long as `composed` and its kin.
 """
 
 import math
@@ -36,6 +37,40 @@ def unflipped(xyzw: Array) -> Array:
     """A planned path with no change of sign. numpy-quaternion would take longer to load than a small plan takes."""
     flips = np.cumsum(np.sum(xyzw[1:] * xyzw[:-1], axis=1) < 0) % 2
     return xyzw * np.append(1, 1 - 2 * flips)[:, None]
+
+
+_UNITS = np.eye(4)
+_PRODUCTS = np.array(  # of each pair of i, j, k and 1
+    [
+        np.append(p[3] * q[:3] + q[3] * p[:3] + np.cross(p[:3], q[:3]), p[3] * q[3] - p[:3] @ q[:3])
+        for p in _UNITS
+        for q in _UNITS
+    ]
+)
+
+
+def composed(p: Array, q: Array) -> Array:
+    """Row by row, as SciPy's `p * q`."""
+    pairs = p[..., :, None] * q[..., None, :]
+    return pairs.reshape(*pairs.shape[:-2], 16) @ _PRODUCTS
+
+
+def between(p: Array, q: Array) -> Array:
+    """The turn from p to q, in the axes of p."""
+    return composed(p * [-1, -1, -1, 1], q)
+
+
+def from_turns(turns_rad: Array) -> Array:
+    """Quaternions of rotation vectors."""
+    angles = np.maximum(np.sqrt((turns_rad**2).sum(axis=-1, keepdims=True)), 1e-100)
+    return np.concatenate([turns_rad * (np.sin(angles / 2) / angles), np.cos(angles / 2)], axis=-1)
+
+
+def steps_rad(path: Array) -> Array:
+    """The rotation vector from each quaternion to the next, the short way round."""
+    steps = between(path[:-1], path[1:])
+    sines = np.maximum(np.sqrt((steps[:, :3] ** 2).sum(axis=1)), 1e-100)
+    return steps[:, :3] * (np.copysign(2 * np.arctan2(sines, np.abs(steps[:, 3])), steps[:, 3]) / sines)[:, None]
 
 
 def _traced(*sizes: int) -> Callable[[Callable[..., Expression]], Callable[..., Expression]]:

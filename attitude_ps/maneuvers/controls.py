@@ -36,6 +36,7 @@ class Controls:
         self.effort, self.headroom, self.ramped = effort, headroom, bool(self.vehicle.sloped_groups) or stepping
         self.jumps = not (self.ramped or self.vehicle.commands_attitude)
         self.symbols: list[Expression] = []
+        self.names: list[str] = []
         self.sizes: list[float] = []
         self.bounds: list[float] = []
         self.floors: list[float] = []
@@ -54,6 +55,7 @@ class Controls:
 
     def _control(self, name: str, bounds: tuple[float, float], hold: Hold, size: float) -> Expression:
         self.symbols.append(self.phase.control(name, lower=bounds[0], upper=bounds[1], hold=hold, scale=size))
+        self.names.append(name)
         self.sizes.append(size)
         return self.symbols[-1]
 

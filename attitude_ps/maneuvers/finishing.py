@@ -55,7 +55,7 @@ class Finisher:
         self.degrees = self._first_degrees()
         self.last_miss, self.small_excess = math.inf, SMALL_EXCESS
         # Moving the knots once more gains about 0.003%, which a baseline can do without.
-        self.free = budget.compiled and not (self.period_s or candidate.long) and self.slew.variant.along_rad is None
+        self.free = budget.compiled and not (self.period_s or candidate.long) and not self.slew.keeps_to_axis
         self.strictness = 1.0
         self.pulses: Pulses | None = None
         self.fed_forward = False

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from attitude_ps.arrays import Array
-from attitude_ps.rotations import across, unflipped, unit
+from attitude_ps.rotations import across, composed, from_turns, steps_rad, unflipped, unit
 from attitude_ps.scenario.model import Model
 from attitude_ps.scenario.scenario import Scenario
 from attitude_ps.spacecraft.actuator import Sketch
@@ -33,16 +33,16 @@ class Route:
     def direct(cls, turn_rad: Array, haste: float = 1.0) -> Route:
         return cls(turn_rad, np.zeros((1, 3)), haste)
 
-    def at(self, progress: Array) -> Rotation:
+    def at(self, progress: Array) -> Array:
+        """Quaternions."""
         bends = np.sin(np.pi * np.outer(progress, np.arange(1, len(self.detours_rad) + 1))) @ self.detours_rad
-        return Rotation.from_rotvec(np.outer(progress, self.turn_rad)) * Rotation.from_rotvec(bends)
+        return composed(from_turns(np.outer(progress, self.turn_rad)), from_turns(bends))
 
     @cached_property
     def length_rad(self) -> float:
         if not self.detours_rad.any():
             return float(np.linalg.norm(self.turn_rad))
-        path = self.at(np.linspace(0, 1, 17))
-        return float((path[:-1].inv() * path[1:]).magnitude().sum())
+        return float(np.linalg.norm(steps_rad(self.at(np.arange(17) / 16)), axis=1).sum())
 
 
 @dataclass(frozen=True)
@@ -107,18 +107,18 @@ def timing(scenario: Scenario, vehicle: Vehicle, route: Route) -> Timing:
 
 def sketch(scenario: Scenario, route: Route, pace: Timing, samples: int = SAMPLES) -> Sketch:
     ramp = pace.ramp_share
-    shares = np.unique(
-        np.r_[np.linspace(0, 1, samples), np.linspace(0, ramp, 9), 1 - np.linspace(0, ramp, 9)].round(12)
-    )
+    rising = np.arange(9) / 8 * ramp
+    shares = np.unique(np.concatenate([np.arange(samples) / (samples - 1), rising, 1 - rising]).round(12))
     speed = np.minimum(np.minimum(shares, 1 - shares) / ramp, 1)
-    progress = np.r_[0, np.cumsum(np.diff(shares) * (speed[1:] + speed[:-1]))]
+    progress = np.append(0, np.cumsum(np.diff(shares) * (speed[1:] + speed[:-1])))
     times = shares * pace.duration_s
     ramp_s = ramp * pace.duration_s
     leaving, arriving = (t * np.maximum(1 - t / ramp_s, 0) ** 2 for t in (times, times[-1] - times))
-    drift = np.outer(leaving, scenario.start.rate_rad_s) - np.outer(arriving, scenario.end.rate_rad_s)
-    attitudes = scenario.start.attitude() * route.at(progress / progress[-1]) * Rotation.from_rotvec(drift)
-    between = (attitudes[:-1].inv() * attitudes[1:]).as_rotvec() / np.diff(times)[:, None]
-    rates = np.r_[[scenario.start.rate_rad_s], (between[1:] + between[:-1]) / 2, [scenario.end.rate_rad_s]]
+    first, last = scenario.start.rate_rad_s, scenario.end.rate_rad_s
+    drift = from_turns(np.outer(leaving, first) - np.outer(arriving, last))
+    path = composed(composed(scenario.start.attitude().as_quat(), route.at(progress / progress[-1])), drift)
+    attitudes, means = Rotation.from_quat(path), steps_rad(path) / np.diff(times)[:, None]
+    rates = np.concatenate([[first], (means[1:] + means[:-1]) / 2, [last]])
     names, sky = scenario.vehicle.signals, scenario.vehicle.sky
     signals = {name: attitudes.apply(sky.at([name], times), inverse=True) for name in names if sky}
     return Sketch(times, attitudes, rates, scenario.spacecraft.inertia, signals)
@@ -132,7 +132,7 @@ def routes(scenario: Scenario, count: int, rng: np.random.Generator) -> list[Rou
         return [_random_route(scenario, k, 1.0 + 3.0 * bold * k / count, rng) for k in range(count)]
     drawn = [_random_route(scenario, k, rng.uniform(0.3, 3.0), rng) for k in range(count * CANDIDATES_PER_START)]
     progress = np.linspace(0, 1, 33)
-    paths = np.array([(scenario.start.attitude() * route.at(progress)).as_quat() for route in drawn])
+    paths = composed(scenario.start.attitude().as_quat(), np.array([route.at(progress) for route in drawn]))
     lengths = np.array([route.length_rad for route in drawn])
     times_s = progress * timing(scenario, scenario.vehicle, Route.direct(short_turn(scenario))).duration_s
     costs = lengths * (1 + 4 * trespass(Model(scenario), paths, times_s))

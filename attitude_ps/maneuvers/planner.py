@@ -60,9 +60,9 @@ def plan(scenario: Scenario, *, baselines: bool = True, progress: Progress | Non
         return Plan(idle, None, None, [*idle.notices, "The start meets the goal."], time.process_time() - started)
     diagnosis.require_room_for_momentum(scenario)
     with one_blas_thread():
-        found = Exploration(Slew(scenario, Variant(conserving=True)), budget)
+        found = Exploration(Slew(scenario, Variant(eigenaxis.shared_turn(scenario), conserving=True)), budget)
         _explore(found)
-        turns = eigenaxis.fastest(scenario, budget) if baselines else []
+        turns = eigenaxis.fastest(scenario, budget, (found.slew, found.simple)) if baselines else []
         allowed = [turn for turn in turns if not turn.crosses]
         fastest = min(allowed, key=lambda turn: objective_value(turn.checkout), default=None)
         checkout, optimum = _best(found, fastest) or _last_resort(found)

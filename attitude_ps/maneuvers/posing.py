@@ -46,13 +46,15 @@ MODE_STEP_RAD = 3.0
 ELASTIC_HEADROOM = 1e4
 LEEWAY = 0.3  # of the tolerance, on a limit that an end lies on
 
+Changes = dict[object, object]  # of controls and paths
+
 
 @dataclass(frozen=True)
 class Variant:
     """Departures from the plain problem."""
 
-    along_rad: Array | None = None  # keeps to the eigenaxis of this turn
-    corridor: float = CORRIDOR
+    along_rad: Array | None = None  # a turn whose eigenaxis `in_corridor` can keep it to
+    corridor: float = math.inf
     elastic: bool = False  # lets every limit give way, as little as possible
     simplified: bool = False  # leaves out the states that merely lag the commands
     conserving: bool = False  # poses an actuator that swivels as `Swivels` does
@@ -95,7 +97,7 @@ class Slew:
         self.bounded: list[tuple[Limit, ps.Constraint]] = []
         self.leeways: dict[str, float] = {}  # by name, the share by which the start makes a limit give way
         self.recovery_s: Expression = None  # by when the start is back within every limit
-        self._corridor: ps.Constraint | None = None
+        self._corridor = ""  # the name of its path constraint
         self._declare()
         self.vibration = Vibration(self.problem, self.phase, self.equations, self.pace.duration_s)
         limits = self.equations.limits() + (self.equations.command_limits() if variant.elastic else [])
@@ -105,7 +107,7 @@ class Slew:
         for limit in self.limits:
             self._bound(limit)
         if variant.along_rad is not None:
-            self._keep_to(axis_of(scenario, variant.along_rad))
+            self._pose_corridor(axis_of(scenario, variant.along_rad))
         self._aim()
         self.least_duration = self.problem.parameter(
             "least duration", value=scenario.earliest_s, scale=self.pace.duration_s
@@ -113,18 +115,35 @@ class Slew:
         if not scenario.maneuver.duration_s:
             self.problem.constraint(self.phase.duration - self.least_duration, lower=0.0, scale=self.pace.duration_s)
         self._set_cost()
+        if self._corridor:
+            self.problem = self.problem._with(self._walls(variant.corridor))
 
     @cached_property
     def in_steps(self) -> Slew:
         """The same problem, with each command constant on each segment."""
+        steps: Changes = {one: replace(one, hold="constant") for one in self.phase._controls if one.hold}
+        return self._twin(steps | (self._walls(WIDE_CORRIDOR) if self.keeps_to_axis else {}))
+
+    @property
+    def keeps_to_axis(self) -> bool:
+        return self.variant.corridor < math.inf
+
+    def in_corridor(self, width: float) -> Slew:
+        """The same problem, with a rate that strays from the eigenaxis by no more than this share."""
+        twin = self._twin(self._walls(width))
+        twin.variant = replace(self.variant, corridor=width)
+        return twin
+
+    def _twin(self, changes: Changes) -> Slew:
         Functions.of(self.problem)  # so that the two share them
-        changes: dict[object, object] = {one: replace(one, hold="constant") for one in self.phase._controls if one.hold}
-        if path := self._corridor:
-            width = np.full(len(path.upper), WIDE_CORRIDOR)
-            changes[path] = replace(path, lower=-width, upper=width, scale=30 * WIDE_CORRIDOR)
         twin = copy.copy(self)
         twin.problem = self.problem._with(changes)
+        vars(twin).pop("in_steps", None)
         return twin
+
+    def _walls(self, width: float) -> Changes:
+        (path,) = (one for one in self.problem._phases[0]._paths if one.name == self._corridor)
+        return {path: replace(path, lower=np.full(2, -width), upper=np.full(2, width), scale=30 * min(width, 1.0))}
 
     def timing(self, route: Route) -> Timing:
         pace = timing(self.scenario, self.vehicle, route)
@@ -157,6 +176,7 @@ class Slew:
             phase.state(channel.name, initial=None if math.isnan(first) else first, scale=channel.size)
             for channel, first in zip(vehicle.channels, self.first, strict=True)
         ]
+        self.names = [state.name for state in phase._states]  # of those three lists
         self.controls = Controls(scenario, phase, self._effort(), ELASTIC_HEADROOM if self.variant.elastic else 1.0)
         self.controls.declare(self.problem, pace.rate_rad_s, min(3 * pace.lag_s or math.inf, pace.duration_s / 10))
         turn, rate, states = (ca.vertcat(ca.SX(0, 1), *group) for group in (self.turn, self.rate, self.states))
@@ -250,10 +270,10 @@ class Slew:
         excess = values - np.clip(values, lower, upper)
         return recovering(self.phase, limit.values, self.slope_of(limit.values), excess, self.recovery_s, seconds)
 
-    def _keep_to(self, axis: Array) -> None:
+    def _pose_corridor(self, axis: Array) -> None:
+        """Its width is given by `_walls`."""
         stray = ca.DM(rotations.across(axis)) @ self.equations.mean_motion.rate_rad_s / self.pace.rate_rad_s
-        width = self.variant.corridor
-        self._corridor = self.phase.path(stray, lower=-width, upper=width, scale=30 * width, between_nodes=True)
+        self._corridor = self.phase.path(stray, upper=1.0, name="eigenaxis corridor", between_nodes=True).name
 
     def residuals_of(self, equations: Equations) -> Expression:
         """The end conditions, in the units of the aims."""
@@ -350,10 +370,10 @@ class Slew:
         return ps.Mesh(knots, degrees, free=free, stretch=STRETCH).pricing_jumps(weights)
 
     def guess(self, path: Sketch, states: Array, commands: Array) -> ps.Guess:
-        turns = rotations.unflipped((self.scenario.start.attitude().inv() * path.attitudes).as_quat())
+        turns = rotations.unflipped(
+            rotations.between(self.scenario.start.attitude().as_quat(), path.attitudes.as_quat())
+        )
         body = np.c_[turns * np.sign(turns[0, 3]), path.rates_rad_s, states]
-        values = {
-            str(symbol): column for symbol, column in zip(self.turn + self.rate + self.states, body.T, strict=True)
-        }
+        values = dict(zip(self.names, body.T, strict=True))
         values |= self.swivels.guess(path.rates_rad_s, states) if self.swivels else {}
         return ps.Guess(path.times_s, values | self.controls.guess(commands))

@@ -138,8 +138,10 @@ def used_knots(candidate: Candidate) -> Array:
 
 def control_ends(candidate: Candidate, knots: Array) -> tuple[Array, Array]:
     """The controls, as shares of their sizes, just after the start and just before the end of each segment."""
-    inset = 1e-3 * np.diff(knots)
-    both = candidate.solution(candidate.slew.controls.shares, np.r_[knots[:-1] + inset, knots[1:] - inset])
+    inset, controls = 1e-3 * np.diff(knots), candidate.slew.controls
+    both = (
+        candidate.solution._variables(controls.names, np.append(knots[:-1] + inset, knots[1:] - inset)) / controls.sizes
+    )
     return both[: len(inset)], both[len(inset) :]
 
 

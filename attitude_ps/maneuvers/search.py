@@ -112,8 +112,8 @@ def distinct(candidates: list[Candidate]) -> list[Candidate]:
     for candidate in sorted(candidates, key=lambda c: c.cost):
         slew = candidate.slew
         sizes = [slew.turn_size] * 4 + [channel.size * 10 for channel in slew.vehicle.channels]
-        times = np.linspace(0, candidate.duration_s, 9)
-        path = candidate.solution(ca.vertcat(*slew.turn, *slew.states), times) / sizes
+        times = np.arange(9) / 8 * candidate.duration_s
+        path = candidate.solution._variables(slew.names[:4] + slew.names[7:], times) / sizes
         for k, (other, seen) in enumerate(kept):
             if abs(candidate.cost / other.cost - 1) < 2e-6 or np.abs(path - seen).max() < ALIKE:
                 kept[k] = replace(other, starts=other.starts | candidate.starts), seen

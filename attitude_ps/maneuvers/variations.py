@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from attitude_ps import ps
 from attitude_ps.maneuvers.budget import Budget
@@ -38,5 +39,5 @@ def _varied(parent: Candidate, rng: np.random.Generator, bent: bool) -> ps.Guess
     if not bent:
         return slew.guess(path, *slew.vehicle.follow(path, slew.first, slew.last, rng))
     detours_rad = rng.normal(0.0, min(BEND * slew.pace.angle_rad, MAX_BEND_RAD), (2, 3)) * [[1.0], [0.5]]
-    bends = Route(np.zeros(3), detours_rad).at(path.times_s / path.times_s[-1])
+    bends = Rotation.from_quat(Route(np.zeros(3), detours_rad).at(path.times_s / path.times_s[-1]))
     return slew.guess(replace(path, attitudes=path.attitudes * bends), states, commands)

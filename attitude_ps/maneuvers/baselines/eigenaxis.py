@@ -21,6 +21,8 @@ from attitude_ps.scenario.scenario import Scenario
 
 NEARLY_HALF_A_TURN_DEG = 150.0
 
+Posed = tuple[Slew, Slew]  # a problem, and the same for the simplified actuator
+
 
 @dataclass(frozen=True)
 class Eigenaxis:
@@ -36,12 +38,22 @@ class Eigenaxis:
         return Eigenaxis, (self.duration_s, self.angle_deg, self.crosses, self.checkout)
 
 
-def fastest(scenario: Scenario, budget: Budget) -> list[Eigenaxis]:
+def _applies(scenario: Scenario) -> bool:
+    return scenario.vehicle.turns_about_any_axis and not scenario.vehicle.commands_attitude
+
+
+def shared_turn(scenario: Scenario) -> Array | None:
+    """The turn for which a plan's own problem can serve the baseline too, which saves posing it twice."""
+    return short_turn(scenario) if _applies(scenario) and not scenario.cones else None
+
+
+def fastest(scenario: Scenario, budget: Budget, posed: Posed | None = None) -> list[Eigenaxis]:
     """The short way round, and the long way too if the ends are moving or a cone blocks a turn of nearly 180°."""
-    if scenario.vehicle.commands_attitude or not scenario.vehicle.turns_about_any_axis:
+    if not _applies(scenario):
         return []
     turn = short_turn(scenario)
-    short = _slew(scenario, turn, budget, "eigenaxis slew")
+    shared = posed if posed and posed[0].variant.along_rad is not None else None
+    short = _slew(scenario, turn, budget, "eigenaxis slew", shared)
     moving = scenario.start.rate_rad_s.any() or scenario.end.rate_rad_s.any()
     other = moving or (short is not None and short.crosses and short.angle_deg > NEARLY_HALF_A_TURN_DEG)
     long = _slew(scenario, long_turn(scenario, turn), budget, "eigenaxis slew, the long way") if other else None
@@ -63,19 +75,23 @@ def heritage(scenario: Scenario, quickest: Eigenaxis, budget: Budget) -> Eigenax
     return _slew(slower, turn, budget, "heritage eigenaxis slew")
 
 
-def _slew(scenario: Scenario, turn_rad: Array, budget: Budget, label: str) -> Eigenaxis | None:
+def _slew(
+    scenario: Scenario, turn_rad: Array, budget: Budget, label: str, posed: Posed | None = None
+) -> Eigenaxis | None:
     axis = axis_of(scenario, turn_rad)
     for end in (scenario.start, scenario.end):
         if np.linalg.norm(np.cross(end.rate_rad_s, axis)) > 1e-6 * np.linalg.norm(end.rate_rad_s):
             return None
-    coneless = scenario.model_copy(update={"keep_out": (), "keep_in": ()})
+    if posed is None:
+        coneless = scenario.model_copy(update={"keep_out": (), "keep_in": ()})
+        posed = (whole := Slew(coneless, Variant(along_rad=turn_rad, conserving=True))), simplified(whole)
     # Gimbals near a singularity move too fast for a few straight commands to hold the axis closely.
     for corridor, fineness, haste in ((CORRIDOR, 1.0, 1.0), (WIDE_CORRIDOR, 2.5, 0.3)):
         starts = [Route.direct(turn_rad, haste)] * max(
             scenario.vehicle.lead.starts // 4 * scenario.vehicle.lead.swivels, 1
         )
-        slew = Slew(coneless, Variant(along_rad=turn_rad, corridor=corridor, conserving=True))
-        simple = simplified(slew)
+        slew = posed[0].in_corridor(corridor)
+        simple = slew if posed[1] is posed[0] else posed[1].in_corridor(corridor)
         for rough in search(simple.in_steps, starts, budget, label, fineness)[:1]:
             candidate = place_switches(simple, rough, budget)
             candidate = candidate and add_lags(slew, candidate, budget)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping, Sequence
+import weakref
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,14 +14,19 @@ from attitude_ps.arrays import Array
 from attitude_ps.ps.initialisation.multistart import Start
 from attitude_ps.ps.solution.kkt_point import KktPoint
 from attitude_ps.ps.solvers.ipopt import Ipopt
+from attitude_ps.ps.statement.functions import Functions
 from attitude_ps.ps.statement.problem import Problem
 from attitude_ps.ps.transcription import regularisation, scaling
 from attitude_ps.ps.transcription.angles import unwound
+from attitude_ps.ps.transcription.layout import PhaseLayout
 from attitude_ps.ps.transcription.mesh import Mesh
 from attitude_ps.ps.transcription.method import Method
 from attitude_ps.ps.transcription.program import COST, Iterate, Program
 from attitude_ps.ps.transcription.regularisation import Redundancy
 from attitude_ps.ps.transcription.transcription import Transcription
+
+# A problem's latest transcription and its settings, for as long as a solution holds it. Starts tend to share a layout.
+_LATEST: WeakKeyDictionary[Problem, tuple[object, Callable[[], Transcription | None]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -53,9 +60,7 @@ class Task:
     def attempt(self, meshes: Sequence[Mesh], start: Start, tuning: Tuning | None = None) -> KktPoint:
         """The point where the solver stopped, whether or not it is a solution."""
         tuning = tuning or Tuning()
-        transcription = Transcription(
-            self.problem, meshes, start.sources, self.values, self.method, self.turns, tuning.sizes is not None
-        )
+        transcription = self._transcribed(meshes, start, accumulate=tuning.sizes is not None)
         z = transcription.start(start.parameters)
         sizes = scaling.unknown_sizes(transcription, z, tuning.sizes)
         row_sizes = scaling.row_sizes(transcription, z, sizes, 0.01 if tuning.sizes else 0.0)
@@ -70,7 +75,7 @@ class Task:
         if self.redundancy:
             self.redundancy.widen(program, transcription)
         program = _adjusted(program, transcription, tuning, z / sizes, gain)
-        found, scaled = None, np.r_[z / sizes, np.zeros(len(program.lower) - len(z))]
+        found, scaled = None, np.append(z / sizes, np.zeros(len(program.lower) - len(z)))
         if tuning.wide_controls and len(tied := regularisation.tied_controls(transcription)):
             found = self._run_wide(program, tied, scaled, start.near)
         found = found or self._run(program, scaled, duals, start.near)
@@ -81,6 +86,17 @@ class Task:
                     columns = layout.unknowns_of(layout.phase._controls[i].name)
                     found.z[columns] = unwound(found.z[columns], layout.turns[i])
             return KktPoint(transcription, found, sizes, cost_size)
+
+    def _transcribed(self, meshes: Sequence[Mesh], start: Start, accumulate: bool) -> Transcription:
+        settings = self.values, self.method, self.turns, accumulate
+        known, held = _LATEST.get(self.problem, (None, lambda: None))
+        same = (last := held()) and last.functions is Functions.of(self.problem) and known == settings
+        if last and same and all(map(PhaseLayout.suits, last.layouts, meshes)):
+            found = last.moved(meshes, start.sources)
+        else:
+            found = Transcription(self.problem, meshes, start.sources, *settings)
+        _LATEST[self.problem] = settings, weakref.ref(found)
+        return found
 
     def _run(self, program: Program, z: Array, duals: Array | None, near: bool) -> Iterate:
         if _overdetermined(program):  # Ipopt would crash the interpreter

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from ctypes import c_int, c_void_p
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -29,10 +30,15 @@ def _operations(runner: ctypes.CDLL) -> dict[int, int]:
     return {getattr(ca, f"OP_{name}"): k for k, name in enumerate(runner.tape_operations().decode().split())}
 
 
+def _method(function: ca.Function, name: str) -> Callable[[int], Any]:
+    """Bound to SWIG's own pointer, which CasADi recognises four times as fast as the object around it."""
+    return partial(getattr(ca.Function, name), getattr(function, "this", function))
+
+
 class Tape:
     def __init__(self, runner: ctypes.CDLL, function: ca.Function, kinds: list[int]) -> None:
         rows, constants, numbers = [], list[float](), _operations(runner)
-        reads, writes = function.instruction_input, function.instruction_output
+        reads, writes = _method(function, "instruction_input"), _method(function, "instruction_output")
         for k, kind in enumerate(kinds):
             if kind == ca.OP_CONST:
                 x, y = 0, len(constants)
@@ -56,5 +62,5 @@ def taped(function: ca.Function) -> Tape | None:
     """None if it has an instruction that only CasADi can carry out, such as a call to a table or a callback."""
     if (runner := load("tape")) is None or not function.is_a("SXFunction") or function.n_out() != 1:
         return None
-    kinds = [*map(function.instruction_id, range(function.n_instructions()))]
+    kinds = [*map(_method(function, "instruction_id"), range(function.n_instructions()))]
     return Tape(runner, function, kinds) if _operations(runner).keys() >= set(kinds) else None

@@ -37,8 +37,9 @@ class PhaseResult:
         self.paths = slice(self.flows.stop, None)
         self.inputs = block.inputs(z).reshape(layout.count, -1)
         # What multiplies a node's function in the Lagrangian, over the node's weight, is its covector.
-        self.covectors = (block.weigh @ weights).reshape(layout.count, -1) / layout.weights[:, None]
-        self._per_time = np.c_[self.inputs[:, :STRETCH], np.ones(layout.count)]
+        self.covectors = block.weights(weights).reshape(layout.count, -1) / layout.weights[:, None]
+        self._per_time = self.inputs.copy()
+        self._per_time[:, STRETCH] = 1.0
         self.outputs = self.derivatives.values(self._per_time)  # per unit of time
         stretch = self.inputs[:, STRETCH]
         self.stretch = np.maximum(stretch, np.finfo(float).eps * np.abs(stretch).max(initial=1e-100))

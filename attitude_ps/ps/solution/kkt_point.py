@@ -18,7 +18,7 @@ class KktPoint:
 
     def __init__(self, transcription: Transcription, iterate: Iterate, sizes: Array, cost_size: float) -> None:
         self.transcription, self.iterate, self.sizes, self.cost_size = transcription, iterate, sizes, cost_size
-        self.rows, self.weights = transcription.program.rows(iterate.z), np.r_[iterate.multipliers, 1.0]
+        self.rows, self.weights = transcription.program.rows(iterate.z), np.append(iterate.multipliers, 1.0)
         self.results = [
             PhaseResult(layout, block, iterate.z, self.weights, sizes)
             for layout, block in zip(transcription.layouts, transcription.program.blocks, strict=False)

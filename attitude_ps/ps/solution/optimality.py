@@ -33,7 +33,7 @@ class Optimality:
 def check_optimality(point: KktPoint) -> Optimality:
     transcription, z = point.transcription, point.iterate.z
     program, endpoint = transcription.program, transcription.program.blocks[-1]
-    weights = (endpoint.weigh @ point.weights)[None]
+    weights = endpoint.weights(point.weights)[None]
     # ∂Ē, at the unknowns that it depends on
     lagrangian = endpoint.gather.T @ slopes(endpoint.derivatives, endpoint.inputs(z)[None], weights)[0]
     checks = [_PhaseCheck(result, point, lagrangian) for result in point.results]

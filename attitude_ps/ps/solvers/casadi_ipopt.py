@@ -48,7 +48,7 @@ def _functions(program: Program) -> tuple[dict[str, Expression], dict[str, ca.Fu
     rows, slopes, curvatures = _matrix(program.linear) @ z, [], []
     for block in program.blocks:
         inputs = ca.densify(_matrix(block.gather) @ z + block.offset)
-        weights = ca.densify(_matrix(block.weigh) @ ca.vertcat(multipliers, cost_weight))
+        weights = ca.densify(_matrix(block.scatter.T) @ ca.vertcat(multipliers, cost_weight))
         rows += _matrix(block.scatter) @ _apply(block.derivatives.value, block, inputs)
         slopes.append(_apply(block.derivatives.jacobian, block, inputs))
         curvatures.append(_apply(block.derivatives.hessian, block, inputs, weights))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 import logging
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -92,6 +93,8 @@ def cyipopt_fault() -> str | None:
 
 def one_blas_thread(through: str = "") -> contextlib.AbstractContextManager[Any]:
     """Several threads only slow down matrices as small as these."""
+    if all(os.environ.get(f"{name}_NUM_THREADS") == "1" for name in ("OMP", "OPENBLAS")):  # as in a worker process
+        return contextlib.nullcontext()
     return _threads(through).limit(limits=1)
 
 

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.special import comb, roots_jacobi
+from scipy.special import comb, eval_legendre, roots_jacobi
 
 from attitude_ps.arrays import Array
 
@@ -53,7 +53,7 @@ class Grid:
 
     def interpolation(self, points: Array) -> Array:
         """Takes values at the nodes to values at `points`."""
-        return legendre.legvander(points, self.degree) @ self.to_legendre
+        return eval_legendre(np.arange(self.degree + 1), np.reshape(points, (-1, 1))) @ self.to_legendre
 
     def integration(self, points: Array) -> Array:
         """Takes values at the nodes to the integral from -1 to each of `points`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Mapping
@@ -89,7 +90,7 @@ class PhaseLayout:
             span = _covering(span, self.interior_times)
             mesh, self.interior_knots = mesh._through((self.interior_times - span[0]) / (span[1] - span[0]))
         self.phase, self.mesh, self.span = phase, mesh, span
-        self.infinite = phase._infinite
+        self.infinite, self.jump_weights = phase._infinite, dict(mesh.jump_weights)
         self.schemes = {degree: method.scheme(phase, int(degree)) for degree in set(mesh.degrees.tolist())}
         self.variable_count = len(phase._states) + len(phase._controls)
         self.turns = np.array([turns.get(control.name, 0.0) for control in phase._controls])
@@ -100,6 +101,7 @@ class PhaseLayout:
         self.path_lower, self.path_upper = phase._path_bounds
         self.path_names = [f"path row {i}" for i in range(len(self.path_lower))]
         self.between = np.array([path.between_nodes for path in phase._paths for _ in path.lower], bool)
+        self._bounded = np.isfinite(phase._path_bounds).any(axis=0)  # the other paths' rows are left empty
         self._lay_clock(unknowns, rows)
         self._lay_segments(unknowns, rows)
 
@@ -112,19 +114,23 @@ class PhaseLayout:
         clock = np.full((len(mesh.knots), 2), [-np.inf, np.inf])
         clock[0], clock[-1] = phase._start, (-np.inf, np.inf) if self.infinite else phase._end
         clock[self.interior_knots] = self.interior_times[:, None]
-        self.anchors, (earliest, latest) = mesh.knots[self.anchored], clock[self.anchored].T
+        earliest, latest = clock[self.anchored].T
         self.times = unknowns.take(earliest.shape, earliest, latest)
-        guessed = np.diff(self.anchors) * (self.span[1] - self.span[0])
         self.rigid = (earliest == latest)[:-1] & (earliest == latest)[1:]
+        self._rigid_lengths = earliest[1:][self.rigid] - earliest[:-1][self.rigid]
+        if self.infinite and mesh.free.any():
+            raise ProblemError(f"{phase.name} has no end, so its knots cannot be free. Put a phase before it.")
+        self.lengths = unknowns.take(self.rigid.shape, *self.length_bounds())
+        self.clock_rows = rows.take((int(np.sum(~self.rigid)),), 0.0, 0.0)
+
+    def length_bounds(self) -> tuple[Array, Array]:
+        mesh, guessed = self.mesh, np.diff(self.anchors) * (self.span[1] - self.span[0])
         lower, upper = np.outer(mesh.stretch if mesh.free.any() else (0.0, np.inf), guessed)
         lower = np.maximum(lower, mesh._shortest)
         if self.infinite:  # its one length is the time that the bilinear map puts half way
-            if mesh.free.any():
-                raise ProblemError(f"{phase.name} has no end, so its knots cannot be free. Put a phase before it.")
             lower = upper = guessed
-        lower[self.rigid] = upper[self.rigid] = earliest[1:][self.rigid] - earliest[:-1][self.rigid]
-        self.lengths = unknowns.take(guessed.shape, lower, upper)
-        self.clock_rows = rows.take((int(np.sum(~self.rigid)),), 0.0, 0.0)
+        lower[self.rigid] = upper[self.rigid] = self._rigid_lengths
+        return lower, upper
 
     def _shapes(self, scheme: Scheme) -> tuple[list[tuple[int, int]], ...]:
         """Of a segment's unknowns, its rows and its nodes."""
@@ -162,7 +168,27 @@ class PhaseLayout:
         for indexer, known in (unknowns, bounds), (rows, row_bounds):
             indexer.take((known.shape[1] - indexer.count,), *known[:, indexer.count :])
         self.segment_of = np.arange(len(degrees)).repeat(edges[1:, 2] - edges[:-1, 2])
-        self.halves = (self.mesh.knots[1:] - self.mesh.knots[:-1])[self.segment_of] / 2
+
+    def suits(self, mesh: Mesh) -> bool:
+        """Whether that mesh differs from its own in nothing that numbers the unknowns, the rows or their terms."""
+        alike = np.array_equal(self.mesh.degrees, mesh.degrees) and np.array_equal(self.mesh.free, mesh.free)
+        special = self.mesh._pins or mesh._pins or self.phase._interior
+        return alike and self.jump_weights == mesh.jump_weights and not special
+
+    def moved(self, mesh: Mesh, span: tuple[float, float]) -> PhaseLayout:
+        """The same layout on a mesh that it suits."""
+        other = copy.copy(self)
+        other.mesh, other.span = mesh, span
+        return other
+
+    @property
+    def anchors(self) -> Array:
+        return self.mesh.knots[self.anchored]
+
+    @property
+    def halves(self) -> Array:
+        """For each node, half the share of the phase that its segment has."""
+        return (self.mesh.knots[1:] - self.mesh.knots[:-1])[self.segment_of] / 2
 
     def in_order(self, read: Callable[[Segment], Any]) -> list[Any]:
         """For each segment, its part of what is read from those that are alike."""
@@ -235,14 +261,15 @@ class PhaseLayout:
     def scatter(self, node: Derivatives, linear: Entries) -> Entries:
         """The map from the outputs of every node to the rows. What is linear in the unknowns goes to `linear`."""
         entries, outputs = Entries(), self.outputs(node)
+        between, at_nodes = self._bounded & self.between, self._bounded & ~self.between
         for _, alike in self.alike:
             here, scheme, defects, paths = outputs[alike.nodes], alike.scheme, alike.defects, alike.paths
             linear.add_product(defects, -scheme.on_states, alike.states)
             entries.add_product(defects, scheme.on_rates, here[..., : len(self.first)])
             values = here[..., node.outputs - len(self.between) :]
-            entries.add(paths[..., ~self.between], values[..., ~self.between])
-            if self.between.any():
-                entries.add_product(paths[..., self.between], tidy(scheme.grid.to_bernstein), values[..., self.between])
+            entries.add(paths[..., at_nodes], values[..., at_nodes])
+            if between.any():
+                entries.add_product(paths[..., between], tidy(scheme.grid.to_bernstein), values[..., between])
         if len(self.clock_rows):
             clocks = np.array([self.times[:-1], self.lengths, self.times[1:]]).T[~self.rigid]
             linear.add(self.clock_rows[:, None], clocks, [1, 1, -1])

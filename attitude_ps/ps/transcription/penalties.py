@@ -36,7 +36,7 @@ def jump_blocks(layouts: list[PhaseLayout], height: int, width: int) -> list[Blo
     """
     jumps, weights = Entries(), list[float]()
     for layout in layouts:
-        priced = np.array([layout.mesh.jump_weights.get(state.name, 0.0) for state in layout.phase._states])
+        priced = np.array([layout.jump_weights.get(state.name, 0.0) for state in layout.phase._states])
         which = np.flatnonzero(priced > 0)
         for _, alike in layout.alike if len(which) else []:
             ends = alike.states[:, :2, which]

@@ -43,9 +43,10 @@ class Block:
     def count(self) -> int:
         return len(self.offset) // self.derivatives.inputs
 
-    @cached_property
-    def weigh(self) -> sparse.csc_array:
-        return self.scatter.T
+    def weights(self, of_rows: Array) -> Array:
+        """Of the outputs, in a weighted sum of the rows."""
+        scatter = self.scatter
+        return np.bincount(scatter.indices, scatter.data * of_rows.repeat(np.diff(scatter.indptr)), scatter.shape[1])
 
     def inputs(self, z: Array) -> Array:
         return self.gather @ z + self.offset
@@ -100,7 +101,7 @@ class Program:
     @cached_property
     def jacobian(self) -> Assembly:
         fixed = self.linear
-        parts = [block.products(block.weigh.tocsr(), block.derivatives.jacobian_pattern) for block in self.blocks]
+        parts = [block.products(block.scatter.T.tocsr(), block.derivatives.jacobian_pattern) for block in self.blocks]
         sizes = [block.count * block.derivatives.jacobian_pattern.shape[1] for block in self.blocks]
         rows = np.repeat(np.arange(fixed.shape[0]), np.diff(fixed.indptr))
         parts.append((rows, fixed.indices, np.zeros(fixed.nnz, int), fixed.data))
@@ -122,7 +123,7 @@ class Program:
         return self.jacobian.gains @ np.concatenate([*entries, [1.0]])
 
     def hessian_values(self, z: Array, weights: Array) -> Array:
-        entries = [block.derivatives.run("hessian", block.inputs(z), block.weigh @ weights) for block in self.blocks]
+        entries = [block.derivatives.run("hessian", block.inputs(z), block.weights(weights)) for block in self.blocks]
         return self.hessian.gains @ np.concatenate(entries)
 
     def gradient(self, z: Array, weights: Array) -> Array:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,20 @@ class Transcription:
         self.endpoint_rows = np.concatenate([*self.constraints, [COST]]).astype(int)
         self.program = self._assemble(unknowns, rows)
 
+    def moved(self, meshes: Sequence[Mesh], sources: Sequence[Source | None]) -> Transcription:
+        """The same, on meshes that its layouts suit and from another guess. This takes a quarter of the time."""
+        other, program = copy.copy(self), self.program
+        blocks, lower, upper = list(program.blocks), program.lower.copy(), program.upper.copy()
+        other.sources, other.layouts = sources, []
+        for k, (old, mesh, source) in enumerate(zip(self.layouts, meshes, sources, strict=True)):
+            other.layouts.append(layout := old.moved(mesh, source.span if source else plain_span(old.phase)))
+            lower[layout.lengths], upper[layout.lengths] = layout.length_bounds()
+            if not np.array_equal(mesh.knots, old.mesh.knots):
+                gather = layout.gather(blocks[k].derivatives, self.parameters).matrix(*blocks[k].gather.shape)
+                blocks[k] = replace(blocks[k], gather=gather)
+        other.program = replace(program, blocks=blocks, lower=lower, upper=upper)
+        return other
+
     def _assemble(self, unknowns: Indexer, rows: Indexer) -> Program:
         height, width = rows.count + 1, unknowns.count
         linear, blocks, integral = Entries(), [], 0
@@ -104,7 +119,7 @@ class Transcription:
         parts = _controls, lambda alike: _last_first(alike.states[:, 1:]), lambda alike: _last_first(alike.defects)
         for k, (controls, states, defects) in enumerate(zip(*map(layout.in_order, parts), strict=True)):
             for total in sums:
-                states, defects = np.append(total.unknowns[k], states), np.append(total.rows[k], defects)
+                states, defects = np.append(states, total.unknowns[k]), np.append(defects, total.rows[k])
             yield controls, states, defects
 
     def _add_integral(self, integral: int, outputs: Index, weights: Array, scatter: Entries) -> None:
