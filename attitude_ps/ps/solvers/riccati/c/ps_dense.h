@@ -33,6 +33,13 @@ KERNEL void add_quad_product(double *target, const double *a, const double *b) {
 }
 #endif
 
+/* Before a loop that is too short to gain from being unrolled. */
+#ifdef __clang__
+#define ROLLED _Pragma("clang loop unroll(disable) vectorize(disable)")
+#else
+#define ROLLED
+#endif
+
 /* Runs a statement in which `width` is a constant, if it is a usual one, so that the loops over it unroll. */
 #define WIDTH_CASE(count, statement) \
     case count: { \
@@ -102,14 +109,13 @@ static inline void swap(double *a, double *b, int count, int stride) {
 /* One Gauss-Jordan pivot, in the quad of columns that holds it. Returns the row that was swapped in, or -1. */
 static inline int pivot_in_quad(double *matrix, int n, int stride, int j) {
     static const double OWN[] = {0, 0, 0, 1, 0, 0, 0}, OTHERS[] = {1, 1, 1, 0, 1, 1, 1};
-    double *column = matrix + j, *quad = column - j % QUAD, largest = 0.0, pivot[QUAD] = {0};
+    double *column = matrix + j, *quad = column - j % QUAD, pivot[QUAD] = {0};
+    double to_beat = 10.0 * fabs(column[j * stride]); /* the order is kept where it will do, and with it the zeros */
     int best = j;
-    for (int i = j; i < n; i++) largest = fabs(column[i * stride]) > largest ? fabs(column[i * stride]) : largest;
-    if (!(largest > 1e-13)) return -1;
-    if (!(fabs(column[j * stride]) > 0.1 * largest)) {
-        while (fabs(column[best * stride]) != largest) best++;
-        swap(matrix + j * stride, matrix + best * stride, stride, 1);
-    }
+    ROLLED for (int i = j + 1; i < n; i++)
+        if (fabs(column[i * stride]) > to_beat) to_beat = fabs(column[(best = i) * stride]);
+    if (best != j) swap(matrix + j * stride, matrix + best * stride, stride, 1);
+    if (!(fabs(column[j * stride]) > 1e-13)) return -1;
     /* The pivot's own column is replaced by masks, since a store to one number would stall the next load of its quad. */
     const double inverse = 1.0 / column[j * stride], *others = OTHERS + QUAD - 1 - j % QUAD;
     double kept[QUAD];

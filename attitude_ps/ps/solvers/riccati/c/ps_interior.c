@@ -220,7 +220,7 @@ static void accept(Solver *s, double length, Merit merit) {
     copy(s->point, s->trial, s->size);
     copy(s->rows, s->trial_rows, s->m);
     s->merit = merit;
-    ps_model_jacobian(&s->model, s->point);
+    ps_model_jacobian(&s->model);
 }
 
 static int passes_filter(const Solver *s, Merit merit) {
@@ -398,7 +398,7 @@ static PsStatus iterate(Solver *s) {
         if (settings->stop && round % STOP_INTERVAL == 0 && settings->stop()) return PS_STOPPED;
         lower_barrier(s, e);
         watch_level(s, e);
-        ps_model_hessian(&s->model, s->point, s->multipliers);
+        ps_model_hessian(&s->model, s->multipliers);
         if (!prepare_newton(s, 1.0) || !factor(s)) return PS_BREAKDOWN;
         newton_step(s);
         if (line_search(s)) continue;
@@ -422,7 +422,7 @@ PsStatus ps_solve(const PsProgram *program, const PsSettings *settings, const do
     ps_model_rows(&s.model, s.point, s.rows);
     copy(s.point + s.n, s.rows, s.m);
     for (int i = s.n; i < s.size; i++) push_inside(&s, i);
-    ps_model_jacobian(&s.model, s.point);
+    ps_model_jacobian(&s.model);
     s.merit = merit_of(&s, s.point, s.rows);
     s.first_infeasibility = s.merit.infeasibility;
     copy(s.multipliers, multipliers, s.m);

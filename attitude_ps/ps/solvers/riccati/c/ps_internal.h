@@ -26,19 +26,20 @@ typedef struct {
 
 void ps_model_place(Model *model, const PsProgram *program, Arena *arena);
 void ps_model_rows(Model *model, const double *z, double *rows);
-void ps_model_jacobian(Model *model, const double *z);
-void ps_model_hessian(Model *model, const double *z, const double *multipliers);
+/* These two are taken where the rows were last evaluated. */
+void ps_model_jacobian(Model *model);
+void ps_model_hessian(Model *model, const double *multipliers);
 
 static inline double row_times(const Model *model, int row, const double *z) {
     const int *column = model->program->jacobian_column, *start = model->program->jacobian_start + row;
     double sum = 0.0;
-    for (int k = start[0]; k < start[1]; k++) sum += model->jacobian[k] * z[column[k]];
+    ROLLED for (int k = start[0]; k < start[1]; k++) sum += model->jacobian[k] * z[column[k]];
     return sum;
 }
 
 static inline void add_row(const Model *model, int row, double factor, double *target) {
     const int *column = model->program->jacobian_column, *start = model->program->jacobian_start + row;
-    for (int k = start[0]; k < start[1]; k++) target[column[k]] += factor * model->jacobian[k];
+    ROLLED for (int k = start[0]; k < start[1]; k++) target[column[k]] += factor * model->jacobian[k];
 }
 
 /* ps_riccati.c solves

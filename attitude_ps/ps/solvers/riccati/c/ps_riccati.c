@@ -88,17 +88,21 @@ KERNEL const double *basis_row(const Newton *newton, const Stage *s, int unknown
 /* A group's Jacobian by its own states, and in `products` what the open unknowns make of the rest of it. */
 KERNEL void load_group(Newton *newton, const Stage *s, int first, double *matrix, int width) {
     const PsProgram *program = newton->model->program;
-    const int count = s->group_sizes[first], own = s->open + first;
+    const int count = s->group_sizes[first], open = s->open, own = open + first, *column = program->jacobian_column;
+    const double *local = newton->local, *jacobian = newton->model->jacobian;
     clear(matrix, inverse_size(count));
     clear(newton->products, (size_t)count * width);
     for (int i = 0; i < count; i++) {
-        const int *start = program->jacobian_start + s->rows[first + i];
-        for (int k = start[0]; k < start[1]; k++) {
-            const int j = (int)newton->local[program->jacobian_column[k]];
+        const int *start = program->jacobian_start + s->rows[first + i], end = start[1];
+        double *own_row = matrix + i * in_quads(count), *rest = newton->products + i * width;
+        for (int k = start[0]; k < end; k++) {
+            const int j = (int)local[column[k]];
             if (j >= own)
-                matrix[i * in_quads(count) + j - own] = newton->model->jacobian[k];
+                own_row[j - own] = jacobian[k];
+            else if (j < open)
+                rest[j] -= jacobian[k];
             else
-                add_scaled(newton->products + i * width, -newton->model->jacobian[k], s->basis + j * width, width);
+                add_scaled(rest, -jacobian[k], s->basis + j * width, width);
         }
     }
 }
