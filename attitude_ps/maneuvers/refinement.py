@@ -94,7 +94,7 @@ def add_lags(slew: Slew, simple: Candidate, budget: Budget) -> Candidate | None:
     if slew.scenario.solver.segments:
         return _solve(slew, guess, knots, budget)
     knots = slew.resolving_modes(_round_switches(simple, slower, slew.pace.lag_s))
-    return _solve(slew, guess, knots, budget, "fresh") or _solve(slew, guess, knots, budget, "patient")
+    return _solve(slew, guess, knots, budget, "interim") or _solve(slew, guess, knots, budget, "patient")
 
 
 def _round_switches(simple: Candidate, slower: float, lag_s: float) -> Array:

@@ -16,7 +16,7 @@ from attitude_ps.ps.native.cache import compiler, library
 from attitude_ps.ps.native.tape import Tape, taped
 
 CHUNK = 128  # rows in one call of the interpreter
-WORTH_TAPING = 1000  # rows, which take about as long to interpret as the tape takes to write
+WORTH_TAPING = 200  # rows, which take about as long to interpret as the tape takes to write
 WORTH_COMPILING = 5_000_000  # instructions; likewise for the source
 
 

@@ -39,15 +39,15 @@ class Derivatives:
     """A vector function of one vector, with the nonzeros of its Jacobian and of its weighted Hessian."""
 
     def __init__(self, inputs: Expression, outputs: Expression, merge: bool = True) -> None:
-        weights = ca.SX.sym("weights", outputs.numel())
+        weights, outputs = ca.SX.sym("weights", outputs.numel()), ca.cse(outputs) if merge else outputs
         jacobian = ca.jacobian(outputs, inputs)
         hessian = ca.hessian(ca.dot(weights, outputs), inputs)[0]
         self.inputs, self.outputs = inputs.numel(), outputs.numel()
         self._last: dict[str, tuple[tuple[int, int], Mapped]] = {}
         self._tapes: dict[str, Tape | None] = {}
-        self.value = _function("value", [inputs], ca.densify(outputs), merge)
-        self.jacobian = _function("jacobian", [inputs], ca.vec(jacobian.nz[:]), merge)
-        self.hessian = _function("hessian", [inputs, weights], ca.vec(hessian.nz[:]), merge)
+        self.value = ca.Function("value", [inputs], [ca.densify(outputs)])
+        self.jacobian = ca.Function("jacobian", [inputs], [ca.vec(jacobian.nz[:])])
+        self.hessian = ca.Function("hessian", [inputs, weights], [ca.vec(hessian.nz[:])])
         self.jacobian_pattern = np.array(jacobian.sparsity().get_triplet(), int)
         self.hessian_pattern = np.array(hessian.sparsity().get_triplet(), int)
 
@@ -103,7 +103,3 @@ def shared_derivatives(inputs: Expression, outputs: Expression) -> Derivatives:
 
 
 _IN_USE: WeakValueDictionary[str, Derivatives] = WeakValueDictionary()
-
-
-def _function(name: str, inputs: list[Expression], output: Expression, merge: bool) -> ca.Function:
-    return ca.Function(name, inputs, [output], {"cse": merge})
