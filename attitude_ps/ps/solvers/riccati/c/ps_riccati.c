@@ -11,6 +11,9 @@
 
 enum { MAX_REFINEMENTS = 3, RUNAWAY = 100000 };
 
+/* What is kept of each stage. Those of one kind lie together, so that a sweep over a long mesh reads memory in order. */
+enum { BASIS, QUADRATIC, GRAM, ELIMINATION, INVERSES, KINDS };
+
 /* A stage and its place in the workspace. The open unknowns are the entering and the free ones. */
 typedef struct {
     int entering, open, determined, width;
@@ -20,52 +23,56 @@ typedef struct {
     double *gram;        /* what a unit shift adds to it */
     double *elimination; /* the Riccati pivot row of each free unknown */
     double *inverses;    /* of each group of defects' Jacobian by its own states, one after another */
-    size_t size;         /* up to the inverses */
 } Stage;
-
-static Stage stage_at(const PsProgram *program, int k, double *memory) {
-    const PsStage *given = program->stages + k;
-    Arena arena = {memory, 0};
-    Stage s;
-    s.entering = given->entering;
-    s.open = given->entering + given->free;
-    s.determined = given->determined;
-    s.width = padded(s.open);
-    s.unknowns = program->stage_unknowns + given->first_unknown;
-    s.rows = program->stage_rows + given->first_row;
-    s.group_sizes = program->group_sizes + given->first_row;
-    s.basis = take(&arena, (size_t)(s.open + s.determined) * s.width);
-    s.quadratic = take(&arena, (size_t)s.open * s.width);
-    s.gram = take(&arena, (size_t)s.open * s.width);
-    s.elimination = take(&arena, (size_t)given->free * s.width);
-    s.inverses = take(&arena, 0);
-    s.size = arena.used;
-    return s;
-}
 
 static size_t inverse_size(int count) { return (size_t)in_quads(count) * in_quads(count); }
 
-/* The workspace begins with the offset of each stage. Indices are kept as doubles so that it has one type. */
-static Stage stage_of(const Newton *newton, int k) {
-    return stage_at(newton->model->program, k, newton->factors + (size_t)newton->factors[k]);
+static size_t kept_size(const PsProgram *program, const PsStage *stage, int kind) {
+    const int open = stage->entering + stage->free, *sizes = program->group_sizes + stage->first_row;
+    const size_t rows[] = {open + stage->determined, open, open, stage->free, 0};
+    size_t size = rows[kind] * padded(open);
+    for (int i = 0; kind == INVERSES && i < stage->determined; i += sizes[i]) size += inverse_size(sizes[i]);
+    return size;
+}
+
+/* The workspace begins with these offsets. Indices are kept as doubles so that it has one type. */
+static double *kept_of(const Newton *newton, int k, int kind) {
+    return newton->factors + (size_t)newton->factors[k * KINDS + kind];
+}
+
+static inline Stage stage_of(const Newton *newton, int k) {
+    const PsProgram *program = newton->model->program;
+    const PsStage *given = program->stages + k;
+    return (Stage){.entering = given->entering,
+                   .open = given->entering + given->free,
+                   .determined = given->determined,
+                   .width = padded(given->entering + given->free),
+                   .unknowns = program->stage_unknowns + given->first_unknown,
+                   .rows = program->stage_rows + given->first_row,
+                   .group_sizes = program->group_sizes + given->first_row,
+                   .basis = kept_of(newton, k, BASIS),
+                   .quadratic = kept_of(newton, k, QUADRATIC),
+                   .gram = kept_of(newton, k, GRAM),
+                   .elimination = kept_of(newton, k, ELIMINATION),
+                   .inverses = kept_of(newton, k, INVERSES)};
 }
 
 void ps_newton_place(Newton *newton, const Model *model, Arena *arena) {
     const PsProgram *program = model->program;
+    const int count = program->stage_count;
     int width = 0, height = 0;
-    arena->used = padded((int)arena->used);
-    size_t base = arena->used;
+    const size_t base = arena->used = padded((int)arena->used);
     newton->model = model;
-    newton->factors = take(arena, padded(program->stage_count + 1));
-    for (int k = 0; k < program->stage_count; k++) {
-        Stage s = stage_at(program, k, NULL);
-        if (newton->factors) newton->factors[k] = (double)(arena->used - base);
-        take(arena, s.size);
-        for (int i = 0; i < s.determined; i += s.group_sizes[i]) take(arena, inverse_size(s.group_sizes[i]));
-        width = larger(width, s.width);
-        height = larger(height, s.open + s.determined);
+    newton->factors = take(arena, padded((count + 1) * KINDS));
+    for (int kind = 0; kind < KINDS; kind++)
+        for (int k = 0; k <= count; k++) {
+            if (newton->factors) newton->factors[k * KINDS + kind] = (double)(arena->used - base);
+            if (k < count) take(arena, kept_size(program, program->stages + k, kind));
+        }
+    for (const PsStage *stage = program->stages; stage < program->stages + count; stage++) {
+        width = larger(width, padded(stage->entering + stage->free));
+        height = larger(height, stage->entering + stage->free + stage->determined);
     }
-    if (newton->factors) newton->factors[program->stage_count] = (double)(arena->used - base);
     newton->products = take(arena, (size_t)height * width);
     newton->reduced = take(arena, (size_t)width * width);
     newton->value = take(arena, (size_t)width * width);
@@ -264,7 +271,7 @@ static void riccati_sweep(Newton *newton, double *values) {
         Stage s = stage_of(newton, k);
         clear(open, s.width);
         for (int i = 0; i < s.open; i++) open[i] = values[s.unknowns[i]];
-        for (int i = s.open; i < s.open + s.determined; i++)
+        for (int i = s.open + s.determined - 1; i >= s.open; i--)
             add_scaled(open, values[s.unknowns[i]], s.basis + i * s.width, s.width);
         for (int j = s.open - 1; j >= s.entering; j--) {
             const double *pivot = s.elimination + (j - s.entering) * s.width;
@@ -291,18 +298,18 @@ static void riccati_sweep(Newton *newton, double *values) {
 static void defect_multipliers(Newton *newton, int feedback, double *gradient, double *multipliers) {
     for (int k = newton->model->program->stage_count - 1; k >= 0; k--) {
         Stage s = stage_of(newton, k);
-        const double *inverse = newton->factors + (size_t)newton->factors[k + 1];
+        const double *inverse = kept_of(newton, k + 1, INVERSES);
         double *solved = newton->vector;
         for (int first = s.determined; first > 0;) {
             const int count = s.group_sizes[first - 1], stride = in_quads(count);
             first -= count;
             inverse -= inverse_size(count);
             clear(solved, stride);
-            for (int i = 0; i < count; i++) {
+            for (int i = count - 1; i >= 0; i--) {
                 const double slope = -gradient[s.unknowns[s.open + first + i]];
                 for (int c = 0; c < stride; c += QUAD) add_quad(solved + c, slope, inverse + i * stride + c);
             }
-            for (int i = 0; i < count; i++)
+            for (int i = count - 1; i >= 0; i--)
                 add_row(newton->model, s.rows[first + i], multipliers[s.rows[first + i]] = solved[i], gradient);
         }
         for (int j = s.open - 1; feedback && j >= s.entering; j--) {
