@@ -50,6 +50,7 @@ typedef struct {
     const double *diagonal, *weights;
     double shift;
     int have_gram;
+    double *basis; /* of the stage in hand: every unknown as a function of the open ones */
     double *factors, *local, *products, *reduced, *value, *vector, *gradient, *step, *multipliers, *zeros;
 } Newton;
 

@@ -12,13 +12,13 @@
 enum { MAX_REFINEMENTS = 3, RUNAWAY = 100000 };
 
 /* What is kept of each stage. Those of one kind lie together, so that a sweep over a long mesh reads memory in order. */
-enum { BASIS, QUADRATIC, GRAM, ELIMINATION, INVERSES, KINDS };
+enum { GAINS, QUADRATIC, GRAM, ELIMINATION, INVERSES, KINDS };
 
 /* A stage and its place in the workspace. The open unknowns are the entering and the free ones. */
 typedef struct {
     int entering, open, determined, width;
     const int *unknowns, *rows, *group_sizes;
-    double *basis;       /* every unknown as a function of the open ones */
+    double *gains;       /* the determined unknowns as functions of the open ones */
     double *quadratic;   /* the stage's own, in the open unknowns */
     double *gram;        /* what a unit shift adds to it */
     double *elimination; /* the Riccati pivot row of each free unknown */
@@ -29,7 +29,7 @@ static size_t inverse_size(int count) { return (size_t)in_quads(count) * in_quad
 
 static size_t kept_size(const PsProgram *program, const PsStage *stage, int kind) {
     const int open = stage->entering + stage->free, *sizes = program->group_sizes + stage->first_row;
-    const size_t rows[] = {open + stage->determined, open, open, stage->free, 0};
+    const size_t rows[] = {stage->determined, open, open, stage->free, 0};
     size_t size = rows[kind] * padded(open);
     for (int i = 0; kind == INVERSES && i < stage->determined; i += sizes[i]) size += inverse_size(sizes[i]);
     return size;
@@ -50,7 +50,7 @@ static inline Stage stage_of(const Newton *newton, int k) {
                    .unknowns = program->stage_unknowns + given->first_unknown,
                    .rows = program->stage_rows + given->first_row,
                    .group_sizes = program->group_sizes + given->first_row,
-                   .basis = kept_of(newton, k, BASIS),
+                   .gains = kept_of(newton, k, GAINS),
                    .quadratic = kept_of(newton, k, QUADRATIC),
                    .gram = kept_of(newton, k, GRAM),
                    .elimination = kept_of(newton, k, ELIMINATION),
@@ -73,6 +73,7 @@ void ps_newton_place(Newton *newton, const Model *model, Arena *arena) {
         width = larger(width, padded(stage->entering + stage->free));
         height = larger(height, stage->entering + stage->free + stage->determined);
     }
+    newton->basis = take(arena, (size_t)height * width);
     newton->products = take(arena, (size_t)height * width);
     newton->reduced = take(arena, (size_t)width * width);
     newton->value = take(arena, (size_t)width * width);
@@ -88,8 +89,8 @@ static void number_locally(Newton *newton, const Stage *s) {
     for (int i = 0; i < s->open + s->determined; i++) newton->local[s->unknowns[i]] = i;
 }
 
-KERNEL const double *basis_row(const Newton *newton, const Stage *s, int unknown, int width) {
-    return s->basis + (int)newton->local[unknown] * width;
+KERNEL const double *basis_row(const Newton *newton, int unknown, int width) {
+    return newton->basis + (int)newton->local[unknown] * width;
 }
 
 /* A group's Jacobian by its own states, and in `products` what the open unknowns make of the rest of it. */
@@ -109,22 +110,23 @@ KERNEL void load_group(Newton *newton, const Stage *s, int first, double *matrix
             else if (j < open)
                 rest[j] -= jacobian[k];
             else
-                add_scaled(rest, -jacobian[k], s->basis + j * width, width);
+                add_scaled(rest, -jacobian[k], newton->basis + j * width, width);
         }
     }
 }
 
 KERNEL int eliminate_states(Newton *newton, const Stage *s, int width) {
     double *inverse = s->inverses;
-    clear(s->basis, (size_t)s->open * width);
-    for (int i = 0; i < s->open; i++) s->basis[i * width + i] = 1.0;
+    clear(newton->basis, (size_t)s->open * width);
+    for (int i = 0; i < s->open; i++) newton->basis[i * width + i] = 1.0;
     for (int first = 0, count; first < s->determined; first += count, inverse += inverse_size(count)) {
         count = s->group_sizes[first];
         load_group(newton, s, first, inverse, width);
         if (!invert(inverse, count, newton->vector)) return 0;
         const Factor left = {inverse, count, count, in_quads(count), 1};
-        multiply_dense(left, newton->products, width, 0, NULL, s->basis + (s->open + first) * width);
+        multiply_dense(left, newton->products, width, 0, NULL, newton->basis + (s->open + first) * width);
     }
+    memcpy(s->gains, newton->basis + s->open * width, (size_t)s->determined * width * sizeof(double));
     return 1;
 }
 
@@ -142,22 +144,22 @@ KERNEL void form_quadratic(Newton *newton, const Stage *s, const PsStage *given,
     clear(products, (size_t)all * width);
     for (int i = s->entering; i < all; i++)
         if (newton->diagonal[s->unknowns[i]] != 0.0)
-            add_scaled(products + i * width, newton->diagonal[s->unknowns[i]], s->basis + i * width, width);
+            add_scaled(products + i * width, newton->diagonal[s->unknowns[i]], newton->basis + i * width, width);
     for (int k = given->first_hessian; k < given->first_hessian + given->hessian_entries; k++) {
         int i = (int)newton->local[program->hessian_row[k]], j = (int)newton->local[program->hessian_column[k]];
-        add_scaled(products + i * width, model->hessian[k], s->basis + j * width, width);
-        if (i != j) add_scaled(products + j * width, model->hessian[k], s->basis + i * width, width);
+        add_scaled(products + i * width, model->hessian[k], newton->basis + j * width, width);
+        if (i != j) add_scaled(products + j * width, model->hessian[k], newton->basis + i * width, width);
     }
     for (const int *row = s->rows + s->determined; row < s->rows + given->rows; row++) {
         const int first = program->jacobian_start[*row], last = program->jacobian_start[*row + 1];
         clear(slope, width);
         for (int k = first; k < last; k++)
-            add_scaled(slope, model->jacobian[k], basis_row(newton, s, program->jacobian_column[k], width), width);
+            add_scaled(slope, model->jacobian[k], basis_row(newton, program->jacobian_column[k], width), width);
         for (int k = first; k < last; k++)
             add_scaled(products + (int)newton->local[program->jacobian_column[k]] * width,
                        newton->weights[*row] * model->jacobian[k], slope, width);
     }
-    add_products(s, products, s->basis + s->open * width, products + s->open * width, s->determined, s->quadratic);
+    add_products(s, products, newton->basis + s->open * width, products + s->open * width, s->determined, s->quadratic);
 }
 
 int ps_newton_condense(Newton *newton, const double *diagonal, const double *weights) {
@@ -179,8 +181,13 @@ static void add_cost_to_go(Newton *newton, const Stage *s, const Stage *next) {
     const int count = next->entering, width = s->width;
     double *leaving = newton->reduced, *value = newton->value;
     number_locally(newton, s);
+    clear(leaving, (size_t)count * width);
     for (int i = 0; i < count; i++) {
-        memcpy(leaving + i * width, basis_row(newton, s, next->unknowns[i], width), width * sizeof(double));
+        const int place = (int)newton->local[next->unknowns[i]];
+        if (place < s->open)
+            leaving[i * width + place] = 1.0;
+        else
+            memcpy(leaving + i * width, s->gains + (place - s->open) * width, width * sizeof(double));
         for (int j = 0; j < i; j++) value[j * next->width + i] = value[i * next->width + j];
     }
     multiply_dense((Factor){value, count, count, 1, next->width}, leaving, width, 0, NULL, newton->products);
@@ -192,8 +199,7 @@ int ps_newton_factor(Newton *newton, double shift) {
     newton->shift = shift;
     for (int k = 0; shift > 0.0 && !newton->have_gram && k < program->stage_count; k++) {
         Stage s = stage_of(newton, k);
-        const double *states = s.basis + s.open * s.width;
-        add_products(&s, NULL, states, states, s.determined, s.gram);
+        add_products(&s, NULL, s.gains, s.gains, s.determined, s.gram);
         for (int i = s.entering; i < s.open; i++) s.gram[i * s.width + i] += 1.0;
     }
     newton->have_gram |= shift > 0.0;
@@ -271,8 +277,8 @@ static void riccati_sweep(Newton *newton, double *values) {
         Stage s = stage_of(newton, k);
         clear(open, s.width);
         for (int i = 0; i < s.open; i++) open[i] = values[s.unknowns[i]];
-        for (int i = s.open + s.determined - 1; i >= s.open; i--)
-            add_scaled(open, values[s.unknowns[i]], s.basis + i * s.width, s.width);
+        for (int i = s.determined - 1; i >= 0; i--)
+            add_scaled(open, values[s.unknowns[s.open + i]], s.gains + i * s.width, s.width);
         for (int j = s.open - 1; j >= s.entering; j--) {
             const double *pivot = s.elimination + (j - s.entering) * s.width;
             values[s.unknowns[j]] = open[j];
@@ -288,8 +294,8 @@ static void riccati_sweep(Newton *newton, double *values) {
             const double *pivot = s.elimination + (j - s.entering) * s.width;
             open[j] = values[s.unknowns[j]] = -(values[s.unknowns[j]] + inner(pivot, open, s.width)) / pivot[j];
         }
-        for (int i = s.open; i < s.open + s.determined; i++)
-            values[s.unknowns[i]] = inner(s.basis + i * s.width, open, s.width);
+        for (int i = 0; i < s.determined; i++)
+            values[s.unknowns[s.open + i]] = inner(s.gains + i * s.width, open, s.width);
     }
 }
 
