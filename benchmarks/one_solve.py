@@ -2,7 +2,7 @@
 
 Model, scaling and guess are those that the peers get, and every solver has the same tolerance. Ours take Lobatto
 segments of degree 2, and Fatrop one Runge-Kutta step a segment, both of fourth order. The functions are built, and
-for Riccati and Fatrop compiled, before the clock starts.
+for Fatrop compiled, before the clock starts.
 """
 
 import contextlib
@@ -34,7 +34,8 @@ def least_cpu_s(call: Callable[[], object]) -> float:
     return min(timeit.repeat(call, timer=time.thread_time, number=1, repeat=7))
 
 
-def with_ours(slew: Slew, segments: int, solver: ps.Ipopt) -> dict:
+def posed(slew: Slew, segments: int, solver: ps.Ipopt) -> tuple[Callable[[], ps.Solution], Callable[[], None]]:
+    """The solve, and its set-up alone."""
     problem = ps.Problem()
     phase = problem.phase(start=0.0, end=(0.5, 1.5))
     finals = [None if i in slew.free_at_end else value for i, value in enumerate(slew.final)]
@@ -53,16 +54,19 @@ def with_ours(slew: Slew, segments: int, solver: ps.Ipopt) -> dict:
         with contextlib.suppress(ps.SolveError):
             solve(solver=replace(solver, max_iterations=0))
 
+    return partial(solve, solver=solver), set_up
+
+
+def with_ours(slew: Slew, segments: int, solver: ps.Ipopt) -> dict:
+    solve, set_up = posed(slew, segments, solver)
     tracemalloc.start()  # it sees NumPy's arrays, and the Riccati solver's workspace is one
     set_up()
     memory_mb = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
-    set_up_s, cpu_s = least_cpu_s(set_up), least_cpu_s(partial(solve, solver=solver))
-    solution = solve(solver=solver)
+    cpu_s, solution = least_cpu_s(solve), solve()
     duration_s = solution.knots()[-1] * slew.duration_s
     cache.wait_for_compilers()
-    found = {"cpu_s": cpu_s, "iterations": solution.iterations, "duration_s": duration_s}
-    return found | {"set_up_s": set_up_s, "memory_mb": memory_mb}
+    return {"cpu_s": cpu_s, "iterations": solution.iterations, "duration_s": duration_s, "memory_mb": memory_mb}
 
 
 def runge_kutta(slew: Slew, segments: int) -> ca.Function:

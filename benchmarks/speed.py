@@ -5,6 +5,7 @@ installed on first use, each into an environment of its own under out/. Unix onl
 """
 
 import compileall
+import operator
 import os
 import statistics
 import subprocess
@@ -23,7 +24,7 @@ RELEASES = {"yapss": "0.2.3", "maptor": "0.2.1"}
 PEERS = {"YAPSS, defaults": ("yapss", "lgl"), "YAPSS, Radau points": ("yapss", "lgr"), "MAPTOR": ("maptor",)}
 QUICK_S = 1.5  # a run that is shorter than this is repeated
 REPEATS = 3
-PAIRS = 5
+PAIRS = 9
 
 _scratch = tempfile.TemporaryDirectory()
 SCRATCH = Path(_scratch.name)
@@ -157,26 +158,22 @@ def large() -> None:
     print_table("CMGs and the station", header, rows)
 
 
-def one_solve(solver: str, case: str, segments: int) -> dict:
-    folder = cache_of(case)
-    if solver == "riccati":
-        measure("one_solve", solver, case, 10, **folder)  # fills the cache
-    return measure("one_solve", solver, case, segments, **folder)
+def _grown(values: list[float], before: list[float] | None, unit: float = 1.0) -> str:
+    """The median, and that of the ratios to the values of the same rounds before."""
+    middle = unit * statistics.median(values)
+    growth = f" (×{statistics.median(map(operator.truediv, values, before)):.1f})" if before else ""
+    return f"{middle:.{2 if middle < 10 else 0}f}{growth}"
 
 
 def mesh() -> None:
     rows = []
     for case, counts in {"symmetric_180": (40, 400, 4000), "trace_100": (10, 100, 1000)}.items():
-        before = None
-        for segments in counts:
-            run = one_solve("riccati", case, segments)
-            rows.append([f"`{case}`", str(segments), figure(run, "iterations", "d")])
-            if "failure" in run:
-                break
-            now = [1e3 * run["set_up_s"], 1e3 * (run["cpu_s"] - run["set_up_s"]) / run["iterations"], run["memory_mb"]]
-            growth = [f" (×{new / old:.1f})" for new, old in zip(now, before, strict=True)] if before else [""] * 3
-            rows[-1] += [f"{value:.{2 if value < 10 else 0}f}{grown}" for value, grown in zip(now, growth, strict=True)]
-            rows[-1].append(figure(run, "peak_mb", ".0f"))
+        before = {}
+        for segments, times in zip(counts, measure("one_growth", case, *counts)["meshes"], strict=True):
+            run = measure("one_solve", "riccati", case, segments)
+            now = times | {"memory_mb": [run["memory_mb"]]}
+            figures = [_grown(values, before.get(key), 1e3 if key in times else 1) for key, values in now.items()]
+            rows.append([f"`{case}`", str(segments), str(run["iterations"]), *figures, figure(run, "peak_mb", ".0f")])
             before = now
     header = ["Case", "Segments", "Iterations", "Set-up, ms", "An iteration, ms", "Arrays, MB", "Process's peak, MB"]
     print_table("Ten times the segments", header, rows)
@@ -186,7 +183,7 @@ def fatrop() -> None:
     rows = []
     for case in ("symmetric_180", "trace_100"):
         for solver in ("riccati", "fatrop", "ipopt"):
-            run = one_solve(solver, case, 100 if case == "trace_100" else 40)
+            run = measure("one_solve", solver, case, 100 if case == "trace_100" else 40)
             rows.append([f"`{case}`", solver.capitalize(), figure(run, form=".3f")])
             if "failure" not in run:
                 new_mesh_s = run.get("new_mesh_s", run["cpu_s"])
