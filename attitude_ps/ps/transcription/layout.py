@@ -156,6 +156,8 @@ class PhaseLayout:
         for degree, scheme in self.schemes.items():
             (which,) = (degrees == degree).nonzero()
             (*held, own), (defects, paths), (nodes,) = map(_blocks, edges[which].T, shapes[degree])
+            # Numbered in the order in which the Riccati solver takes them, so that it reads memory in order.
+            defects = defects.reshape(len(which), len(states), -1)[:, ::-1].swapaxes(1, 2)
             for columns, controls in zip(held, self.held.values(), strict=True):
                 bounds[:, columns] = control_bounds[:, which, None][..., controls]
             bounds[:, own] = bounds_of(states)[:, None, None]
