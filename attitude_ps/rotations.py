@@ -1,7 +1,7 @@
 """Hamilton quaternions, scalar last, that take body coordinates to reference coordinates.
 
 Most of these functions are for CasADi expressions. Numbers use SciPy's `Rotation`, which has the same convention, but
-for the many small arrays of a first guess, where it takes ten times as long as `composed` and its kin.
+for the many small arrays of a first guess, where it takes several times as long as `composed` and its kin.
 """
 
 import math

@@ -31,9 +31,8 @@ def _solver(
 _SOLVERS = {
     "rough": _solver(1e-4, 1e-4, barrier=0.1, push=1e-2, settle_after=150, most=200),
     "fresh": _solver(1e-4, 1e-4, barrier=1e-2, push=1e-2, settle_after=150, most=300),
-    "interim": _solver(
-        1e-3, 1e-3, barrier=1e-2, push=1e-2, settle_after=150, most=300
-    ),  # its mesh is about to be split
+    # As "fresh", on a mesh that is about to be split, where the last digits would be wasted.
+    "interim": _solver(1e-3, 1e-3, barrier=1e-2, push=1e-2, settle_after=150, most=300),
     "close": _solver(1e-4, 1e-4, barrier=1e-4, push=1e-3, settle_after=80, most=200),
     "final": _solver(1e-6, 1e-9, barrier=1e-6, push=1e-4, settle_after=40, most=120),
     # When the others have failed: further from the bounds, and for longer.

@@ -370,9 +370,8 @@ class Slew:
         return ps.Mesh(knots, degrees, free=free, stretch=STRETCH).pricing_jumps(weights)
 
     def guess(self, path: Sketch, states: Array, commands: Array) -> ps.Guess:
-        turns = rotations.unflipped(
-            rotations.between(self.scenario.start.attitude().as_quat(), path.attitudes.as_quat())
-        )
+        first = self.scenario.start.attitude().as_quat()
+        turns = rotations.unflipped(rotations.between(first, path.attitudes.as_quat()))
         body = np.c_[turns * np.sign(turns[0, 3]), path.rates_rad_s, states]
         values = dict(zip(self.names, body.T, strict=True))
         values |= self.swivels.guess(path.rates_rad_s, states) if self.swivels else {}

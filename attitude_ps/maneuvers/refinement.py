@@ -139,9 +139,8 @@ def used_knots(candidate: Candidate) -> Array:
 def control_ends(candidate: Candidate, knots: Array) -> tuple[Array, Array]:
     """The controls, as shares of their sizes, just after the start and just before the end of each segment."""
     inset, controls = 1e-3 * np.diff(knots), candidate.slew.controls
-    both = (
-        candidate.solution._variables(controls.names, np.append(knots[:-1] + inset, knots[1:] - inset)) / controls.sizes
-    )
+    times = np.append(knots[:-1] + inset, knots[1:] - inset)
+    both = candidate.solution._variables(controls.names, times) / controls.sizes
     return both[: len(inset)], both[len(inset) :]
 
 

@@ -23,9 +23,9 @@ NAME = 'TRÄCE "*/ \\\n#error ??/ %s'
 class Library:
     """Calls `attitude_plan` as a C program would."""
 
-    def __init__(self, scenario, folder):
+    def __init__(self, scenario, folder, defines=""):
         attitude_ps.export_c(scenario, folder)
-        flags = "CFLAGS=-O2 -fPIC -Wall -Wextra -pedantic -Werror"
+        flags = f"CFLAGS=-O2 -fPIC -Wall -Wextra -pedantic -Werror {defines}"
         subprocess.run(["make", "-s", flags], cwd=folder, check=True)
         objects = [path for path in folder.glob("*.o") if path.name != "example.o"]
         subprocess.run([compiler(), "-shared", "-o", folder / "library.so", *objects, "-lm"], check=True)
@@ -66,6 +66,16 @@ def test_the_example_gives_pythons_answer_and_the_checker_passes_its_table(trace
     assert flown.duration_s == pytest.approx(python.duration_s, rel=1e-6)
     times_s = np.linspace(0, 0.999 * python.duration_s, 200)
     assert np.abs(flown.flight.at(times_s)[0] - python.checkout.flight.at(times_s)[0])[:, :4].max() < 1e-4
+
+
+def test_the_code_for_compilers_without_vector_types_finds_the_same_slew(tmp_path):
+    scenario = example("xte_150")
+    moved = scenario.changed({"end.angle_deg": 148})
+    (status, plain), (_, usual) = (
+        Library(scenario, tmp_path / name, defines).plan(moved) for name, defines in (("a", "-DPS_PLAIN_C"), ("b", ""))
+    )
+    assert status == OK and attitude_ps.check(moved, plain.frame()).verified
+    assert plain.duration_s == pytest.approx(usual.duration_s, rel=1e-6)
 
 
 def test_a_start_in_mid_slew_gives_pythons_answer(trace):

@@ -130,9 +130,13 @@ def test_a_slew_is_planned_alike_in_another_frame_with_another_seed(family):
     assert random_slews.difference(plans) < random_slews.CLOSE
 
 
+TWO_DRAFTS_AGREE = pytest.mark.xfail(
+    strict=True, reason="two drafts of a tumble can agree on a local optimum, which ends the search"
+)
+
+
 @slow
-@pytest.mark.xfail(strict=True, reason="two drafts of a tumble can agree on a local optimum, which ends the search")
-@pytest.mark.parametrize("seed", [110, 114, 119])
+@pytest.mark.parametrize("seed", [pytest.param(110, marks=TWO_DRAFTS_AGREE), 114, 119])
 def test_a_long_tumble_is_planned_alike_with_another_seed(seed):
     assert random_slews.difference(random_slews.pair(("tumbling", seed), referee=False)) < random_slews.CLOSE
 

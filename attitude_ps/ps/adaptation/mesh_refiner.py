@@ -22,7 +22,7 @@ FLOWN_SLACK = 10.0
 MARGIN = 2.0  # a segment that barely passes would fail once its neighbours change
 DUAL_MESHES = 3  # costates need not be unique or bounded, so only this many meshes are spent on them alone
 MAX_STALLS = 2  # meshes with pins on which the error hardly falls
-PROXIMITY = 1e-3  # the first price of moving the controls once the cost has settled. Each mesh raises it.
+PROXIMITY = 3e-4  # the first price of moving the controls once the cost has settled. Each mesh raises it.
 WANDERING = 40  # iterations
 MAX_MISSES = 4  # sets of arcs that prove wrong, before switches are left to plain refinement
 

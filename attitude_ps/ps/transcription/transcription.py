@@ -23,8 +23,8 @@ from attitude_ps.ps.transcription.program import COST, Block, Index, Program
 
 
 def _last_first(by_node: Index) -> Index:
-    """For each segment, state by state from the last. A state tends to drive those declared before it, so this order
-    eliminates well."""
+    """For each segment, state by state from the last. A state tends to drive those declared before it, so in this order
+    the defects fall into small groups that are solved one after another."""
     return by_node.swapaxes(1, 2)[:, ::-1].reshape(len(by_node), -1)
 
 
@@ -81,7 +81,7 @@ class Transcription:
         self.program = self._assemble(unknowns, rows)
 
     def moved(self, meshes: Sequence[Mesh], sources: Sequence[Source | None]) -> Transcription:
-        """The same, on meshes that its layouts suit and from another guess. This takes a quarter of the time."""
+        """The same, on meshes that its layouts suit and from another guess. This spares most of the work."""
         other, program = copy.copy(self), self.program
         blocks, lower, upper = list(program.blocks), program.lower.copy(), program.upper.copy()
         other.sources, other.layouts = sources, []

@@ -66,11 +66,7 @@ CLEAR_OF_THE_ENVELOPE = {"spacecraft.max_rate_norm_deg_s": 6.9}
     [
         ("trace_100", {}),
         ("imager_keep_out", {}),
-        pytest.param(
-            "four_cmg_roll",
-            CLEAR_OF_THE_ENVELOPE,
-            marks=pytest.mark.xfail(strict=True, reason="the new plan is on other gimbal branches, which need more"),
-        ),
+        ("four_cmg_roll", CLEAR_OF_THE_ENVELOPE),
     ],
 )
 def test_planning_again_with_the_margins_keeps_fresh_runs_within_the_limits(name, changes):

@@ -35,13 +35,10 @@ def solved(name):
 
 
 @pytest.mark.parametrize("name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in OPTIMA])
-def test_the_cost_is_the_known_one_and_the_necessary_conditions_hold(name, request):
+def test_the_cost_is_the_known_one_and_the_necessary_conditions_hold(name):
     _, cost, within = OPTIMA[name]
     solution = solved(name)[1]
     assert solution.cost == pytest.approx(cost, rel=within, abs=within * (cost == 0))
-    if name == "thrust_within_a_disc":  # marked only here, so that a wrong cost still fails
-        reason = "its last solve holds the controls near earlier ones, and stationarity is off by 1.15e-3"
-        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
     # Along its three state constraints, the jerk-limited move has no single costate.
     assert solution.optimality().worst < (1e-2 if name == "jerk_limited_move" else 1e-3)
 

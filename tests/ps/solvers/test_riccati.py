@@ -3,9 +3,11 @@
 import casadi as ca
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 from attitude_ps import ps
 from attitude_ps.ps.native import cache
+from attitude_ps.ps.solvers.riccati.stages import Staged
 from attitude_ps.ps.transcription.program import Iterate
 
 compiled = pytest.mark.skipif(cache.compiler() is None, reason="needs a C compiler")
@@ -89,3 +91,38 @@ def test_an_unstable_system_keeps_its_digits(no_ipopt):
     solution = ps.solve(problem, mesh=ps.Mesh(60, 6), refine=False, solver=ALONE)
     assert (solution.cost, solution.costate(x, 0.0)) == pytest.approx((1 + 2**0.5, 2 + 2 * 2**0.5), rel=1e-6)
     assert solution.iterations <= 3
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_states_coupled_in_any_pattern_reach_their_goal_with_the_gramians_least_effort(seed, no_ipopt, monkeypatch):
+    """The patterns give groups of defects of many sizes, and the counts give rows of every width."""
+    rng, spoilt = np.random.default_rng(seed), Staged.workspace.func
+    monkeypatch.setattr(Staged.workspace, "func", lambda self: np.add(held := spoilt(self), np.nan, out=held))
+    count, degree = 2 + seed % 7, int(rng.integers(5, 9))
+    a = rng.normal(size=(count, count)) * (rng.random((count, count)) < 0.5)
+    a, b, goal = np.triu(a, -(seed % 3)), rng.normal(size=(count, count)) + 3 * np.eye(count), rng.normal(size=count)
+    problem = ps.Problem()
+    phase = problem.phase(0.0, 1.0)
+    x, u = phase.state("x", size=count, initial=0.0, final=list(goal)), phase.control("u", size=count)
+    phase.dynamics({x: ca.DM(a) @ x + ca.DM(b) @ u})
+    problem.minimize(phase.integral(ca.sumsqr(u)))
+    van_loan = expm(np.block([[-a, b @ b.T], [0 * a, a.T]]))
+    gramian = van_loan[count:, count:].T @ van_loan[:count, count:]
+    solution = ps.solve(problem, mesh=ps.Mesh(3, degree), refine=False, solver=ALONE)
+    assert solution.cost == pytest.approx(goal @ np.linalg.solve(gramian, goal), rel=1e-6)
+    assert solution.iterations <= 3
+
+
+def test_a_solve_gives_the_same_bits_whatever_was_solved_before(no_ipopt):
+    """A solve may take over the layout of the one before it."""
+
+    def solved(problem, knots, seconds, weights):
+        mesh = ps.Mesh(knots, 3, free=[False, True, False], stretch=(0.9, 1.1)).pricing_jumps(weights)
+        return ps.solve(problem, guess=ps.Guess([0, seconds]), mesh=mesh, refine=False, solver=ALONE)
+
+    used, kept = pendulum(0)[0], []
+    for settings in (4, 3.0, {}), (4, 3.5, {}), ([0, 1, 3, 4, 7], 3.5, {}), (4, 3.0, {"v": 1e3}):
+        kept.append(solved(used, *settings))
+        fresh = solved(pendulum(0)[0], *settings)
+        assert (kept[-1].cost, *kept[-1].knots()) == (fresh.cost, *fresh.knots())
+    assert len({solution.cost for solution in kept}) == len(kept)

@@ -12,7 +12,7 @@ static inline int padded(int length) { return (length + LANES - 1) / LANES * LAN
 static inline void clear(double *values, size_t count) { memset(values, 0, count * sizeof(double)); }
 
 /* Left to find the vectors themselves, compilers make code that is up to twice as slow. */
-#ifdef __GNUC__
+#if defined(__GNUC__) && !defined(PS_PLAIN_C)
 #define KERNEL static inline __attribute__((always_inline))
 typedef double Quad __attribute__((vector_size(QUAD * sizeof(double)), aligned(sizeof(double)), may_alias));
 KERNEL void copy_quad(double *target, const double *source) { *(Quad *)target = *(const Quad *)source; }
