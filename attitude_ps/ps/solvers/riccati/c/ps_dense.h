@@ -78,7 +78,8 @@ typedef struct {
 } Factor;
 
 /* result = start + left . right, or without `start` the product alone. With `lower`, the upper triangle is left out. */
-KERNEL void multiply_dense(Factor left, const double *right, int width, int lower, const double *start, double *result) {
+KERNEL void multiply_dense(Factor left, const double *right, int width, int lower, const double *start,
+                           double *result) {
     for (int a = 0; a < left.rows; a += QUAD)
         for (int b = 0; b < (lower ? a + 1 : width); b += LANES) {
             double sums[QUAD][LANES] = {{0}};
@@ -116,7 +117,7 @@ static inline int pivot_in_quad(double *matrix, int n, int stride, int j) {
         if (fabs(column[i * stride]) > to_beat) to_beat = fabs(column[(best = i) * stride]);
     if (best != j) swap(matrix + j * stride, matrix + best * stride, stride, 1);
     if (!(fabs(column[j * stride]) > 1e-13)) return -1;
-    /* The pivot's own column is replaced by masks, since a store to one number would stall the next load of its quad. */
+    /* Masks replace the pivot's own column, since a store to one number would stall the next load of its quad. */
     const double inverse = 1.0 / column[j * stride], *others = OTHERS + QUAD - 1 - j % QUAD;
     double kept[QUAD];
     copy_quad(kept, OWN + QUAD - 1 - j % QUAD);

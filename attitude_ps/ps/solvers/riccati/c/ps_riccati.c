@@ -11,7 +11,7 @@
 
 enum { MAX_REFINEMENTS = 3, RUNAWAY = 100000 };
 
-/* What is kept of each stage. Those of one kind lie together, so that a sweep over a long mesh reads memory in order. */
+/* What is kept of each stage. Those of one kind lie together, so that a sweep reads memory in order. */
 enum { GAINS, QUADRATIC, GRAM, ELIMINATION, INVERSES, KINDS };
 
 /* A stage and its place in the workspace. The open unknowns are the entering and the free ones. */

@@ -183,7 +183,8 @@ static void assemble_hessian(PsProgram *p, const PsOutline *outline, const int *
 }
 
 /* Cuts a stage's defects into the smallest groups such that none depends on the states of a later one. */
-static void group_defects(const PsProgram *p, const int *states, const int *defects, int count, int *place, int *sizes) {
+static void group_defects(const PsProgram *p, const int *states, const int *defects, int count, int *place,
+                          int *sizes) {
     for (int i = 0; i < count; i++) place[states[i]] = i;
     for (int i = 0, first = 0, last = 0; i < count; i++) {
         for (int k = p->jacobian_start[defects[i]]; k < p->jacobian_start[defects[i] + 1]; k++)
