@@ -1,5 +1,6 @@
 """Type names, and the indexing of arrays, that every layer shares."""
 
+import ctypes
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -29,3 +30,10 @@ def subdivided(counts: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """With each interval cut into its count of parts: the interval of each part, and its number within that."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+
+
+def address_of(array: Array) -> int:
+    """Of a contiguous array's data. NumPy's own way takes twice as long, but serves for any array."""
+    if array.flags.carray and array.size:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    return int(array.ctypes.data)

@@ -92,6 +92,13 @@ def product(p: Expression, q: Expression) -> Expression:
     return ca.vertcat(p[3] * q[:3] + q[3] * p[:3] + ca.cross(p[:3], q[:3]), p[3] * q[3] - ca.dot(p[:3], q[:3]))
 
 
+@_traced(4, 4)
+def miss(inverse_goal: Expression, q: Expression) -> Expression:
+    """The small angles about each axis by which q misses a goal, and then the one angle."""
+    error = product(inverse_goal, q)
+    return ca.vertcat(2 * error[:3], 2 * ca.atan2(ca.norm_2(error[:3]), ca.fabs(error[3])))
+
+
 def conjugate(q: Expression) -> Expression:
     q = ca.SX(q)
     return ca.vertcat(-q[:3], q[3])

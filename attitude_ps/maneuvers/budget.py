@@ -55,7 +55,7 @@ def slow_path_notices(settings: Search) -> list[str]:
         fault = cyipopt_fault()
         return [f"CasADi's Ipopt was used, because {fault}. Install cyipopt to use that."] if fault else []
     return (
-        [] if runtime() else [f"Planning went through Ipopt, which is 4 to 30 times slower, because {why_missing()}."]
+        [] if runtime() else [f"Planning went through Ipopt, which is 5 to 50 times slower, because {why_missing()}."]
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -70,7 +70,9 @@ def short_turn(scenario: Scenario, roll_rad: float = 0.0) -> Array:
 
 def axis_of(scenario: Scenario, turn_rad: Array) -> Array:
     """The axis of a turn; with no turn, that of the motion at either end."""
-    options = (turn_rad, scenario.start.rate_rad_s, scenario.end.rate_rad_s, np.ones(3))
+    if np.linalg.norm(turn_rad) > 1e-12:
+        return unit(turn_rad)
+    options = (scenario.start.rate_rad_s, scenario.end.rate_rad_s, np.ones(3))
     return unit(next(option for option in options if np.linalg.norm(option) > 1e-12))
 
 
@@ -126,11 +128,12 @@ def sketch(scenario: Scenario, route: Route, pace: Timing, samples: int = SAMPLE
 
 def routes(scenario: Scenario, count: int, rng: np.random.Generator) -> list[Route]:
     """Varied routes, both ways round where that could pay, and clear of the cones as far as chance allows."""
+    draw = partial(_random_route, scenario, None if scenario.end.points_only else short_turn(scenario))
     if not (scenario.keep_out or scenario.keep_in):
         # Where outside torques do the work, the best path may lie far from the direct one.
         bold = scenario.vehicle.reach(np.eye(3)[0]).swing_rad > 0
-        return [_random_route(scenario, k, 1.0 + 3.0 * bold * k / count, rng) for k in range(count)]
-    drawn = [_random_route(scenario, k, rng.uniform(0.3, 3.0), rng) for k in range(count * CANDIDATES_PER_START)]
+        return [draw(k, 1.0 + 3.0 * bold * k / count, rng) for k in range(count)]
+    drawn = [draw(k, rng.uniform(0.3, 3.0), rng) for k in range(count * CANDIDATES_PER_START)]
     progress = np.linspace(0, 1, 33)
     paths = composed(scenario.start.attitude().as_quat(), np.array([route.at(progress) for route in drawn]))
     lengths = np.array([route.length_rad for route in drawn])
@@ -160,8 +163,12 @@ def _ways_past(scenario: Scenario, paths: Array) -> Array:
     return np.transpose(ways)
 
 
-def _random_route(scenario: Scenario, number: int, boldness: float, rng: np.random.Generator) -> Route:
-    turn = short_turn(scenario, rng.normal(0.0, 0.8) if number else 0.0)
+def _random_route(
+    scenario: Scenario, turn: Array | None, number: int, boldness: float, rng: np.random.Generator
+) -> Route:
+    """With no `turn`, the roll at the end is drawn too."""
+    roll_rad = rng.normal(0.0, 0.8) if number else 0.0
+    turn = short_turn(scenario, roll_rad) if turn is None else turn
     angle = float(np.linalg.norm(turn))
     hindered = scenario.keep_out or scenario.keep_in or scenario.start.rate_rad_s.any() or scenario.end.rate_rad_s.any()
     every = 2 if angle > math.radians(150) else 4 if angle > math.radians(120) or hindered else 0

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
 
 from attitude_ps import ps
-from attitude_ps.arrays import Array
+from attitude_ps.arrays import Array, Expression
 from attitude_ps.maneuvers.budget import Accuracy, Budget
 from attitude_ps.maneuvers.guesses import Route, short_turn
 from attitude_ps.maneuvers.posing import Slew
@@ -62,15 +63,19 @@ def resolved(candidate: Candidate, budget: Budget) -> Candidate | None:
 
 def _blind(candidate: Candidate, knots: Array) -> Array:
     """Whether in each segment a limit is far exceeded, or the body turns further than the nodes can follow."""
-    slew = candidate.slew
-    limits = [limit for limit, _ in slew.bounded if not (limit.summed or slew.touched.get(limit.name))]
     times = (knots[:-1, None] + np.linspace(1e-3, 1 - 1e-3, LOOKS) * np.diff(knots)[:, None]).ravel()
-    measures = [ca.norm_2(slew.motion.rate_rad_s), 0.0]
-    for limit in limits:
-        lower, upper = limit.bounds_at(slew.scenario.allowed_share(limit.key))
-        measures[1] = ca.fmax(measures[1], ca.mmax(ca.fmax(lower - limit.values, limit.values - upper)) / limit.size)
-    rates, excess = candidate.solution(ca.vertcat(*measures), times).T.reshape(2, -1, LOOKS)
+    rates, excess = candidate.solution(_rate_and_excess(candidate.slew), times).T.reshape(2, -1, LOOKS)
     return (rates.mean(axis=1) * np.diff(knots) > LONGEST_TURN_RAD) | (excess.max(axis=1) > HIDDEN_EXCESS)
+
+
+@lru_cache(maxsize=2)
+def _rate_and_excess(slew: Slew) -> Expression:
+    """The largest excess over any limit, as a share of its size."""
+    excess = 0.0
+    for limit in (limit for limit, _ in slew.bounded if not (limit.summed or slew.touched.get(limit.name))):
+        lower, upper = limit.bounds_at(slew.scenario.allowed_share(limit.key))
+        excess = ca.fmax(excess, ca.mmax(ca.fmax(lower - limit.values, limit.values - upper)) / limit.size)
+    return ca.vertcat(ca.norm_2(slew.motion.rate_rad_s), excess)
 
 
 def add_lags(slew: Slew, simple: Candidate, budget: Budget) -> Candidate | None:

@@ -146,8 +146,8 @@ class End(Table):
             sideways, along = ca.DM(rotations.across(boresight)) @ seen, ca.dot(seen, boresight)
             # Dividing keeps the opposite direction from counting as a solution.
             return 2 * sideways / (1.001 + along), ca.atan2(ca.norm_2(sideways), along)
-        error = rotations.product(self.relative_attitude().inv().as_quat(), attitude)
-        return 2 * error[:3], 2 * ca.atan2(ca.norm_2(error[:3]), ca.fabs(error[3]))
+        found = rotations.miss(self.relative_attitude().inv().as_quat(), attitude)
+        return found[:3], found[3]
 
     def plain(self) -> End:
         """The same end for programs that know the basic keys alone: with no tie to an equilibrium and no "free"."""

@@ -114,6 +114,12 @@ class Vehicle:
 
     def reaches(self, direction: Array) -> list[Reach]:
         """Of each actuator, in the surroundings that it has."""
+        key, (known, reaches) = np.asarray(direction, float).tobytes(), vars(self).get("_last_reaches", (b"", ()))
+        if key != known:  # each start of a search asks again about the same axis
+            vars(self)["_last_reaches"] = key, (reaches := self._reaches(direction))
+        return list(reaches)
+
+    def _reaches(self, direction: Array) -> list[Reach]:
         reaches = [part.reach(direction) for part in self.actuators]
         for k, part in enumerate(self.actuators):
             for name in part.signals:

@@ -11,7 +11,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from attitude_ps.arrays import Array
+from attitude_ps.arrays import Array, address_of
 from attitude_ps.ps.native.libraries import load
 
 
@@ -54,8 +54,8 @@ class Tape:
 
     def run(self, inputs: Sequence[Array], result: Array, in_turn: bool = False) -> None:
         """Fill each row of the result. All arrays must be contiguous, and as wide as the function says."""
-        places = (c_void_p * len(inputs))(*(values.ctypes.data for values in inputs))
-        self.runner.tape_rows(self.address, places, result.ctypes.data, len(result), in_turn)
+        places = (c_void_p * len(inputs))(*map(address_of, inputs))
+        self.runner.tape_rows(self.address, places, address_of(result), len(result), in_turn)
 
 
 def taped(function: ca.Function) -> Tape | None:

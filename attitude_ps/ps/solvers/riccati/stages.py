@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from attitude_ps.arrays import Array
+from attitude_ps.arrays import Array, address_of
 from attitude_ps.ps.solvers.riccati import bindings
 from attitude_ps.ps.statement.derivatives import Derivatives, Mapped
 from attitude_ps.ps.transcription.program import Block, Index, Program
@@ -104,7 +104,7 @@ class _Kept(list[object]):
 
     def _address(self, array: Array) -> int:
         self.append(array)
-        return array.ctypes.data
+        return address_of(array)
 
     def ints(self, array: Array) -> int:
         return self._address(np.ascontiguousarray(array, np.intc))
