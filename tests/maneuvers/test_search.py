@@ -136,7 +136,7 @@ TWO_DRAFTS_AGREE = pytest.mark.xfail(
 
 
 @slow
-@pytest.mark.parametrize("seed", [pytest.param(110, marks=TWO_DRAFTS_AGREE), 114, 119])
+@pytest.mark.parametrize("seed", [114, 119, *(pytest.param(seed, marks=TWO_DRAFTS_AGREE) for seed in (110, 117))])
 def test_a_long_tumble_is_planned_alike_with_another_seed(seed):
     assert random_slews.difference(random_slews.pair(("tumbling", seed), referee=False)) < random_slews.CLOSE
 
