@@ -17,7 +17,8 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent / "built"
 SOLVER_FOLDER = Path(__file__).parents[1] / "solvers" / "riccati" / "c"
-SOLVER_FILES = ("ps_solver.h", "ps_dense.h", "ps_internal.h", "ps_program.c", "ps_riccati.c", "ps_interior.c")
+_HEADERS = ("ps_solver.h", "ps_dense.h", "ps_group.h", "ps_internal.h")
+SOLVER_FILES = (*_HEADERS, "ps_program.c", "ps_riccati.c", "ps_interior.c")
 LIBRARIES = {
     "solver": [SOLVER_FOLDER / name for name in (*SOLVER_FILES, "ps_staging.c")],
     "tape": [Path(__file__).with_name("tape.c")],

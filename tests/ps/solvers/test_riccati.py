@@ -96,8 +96,13 @@ def test_an_unstable_system_keeps_its_digits(no_ipopt):
 @pytest.mark.parametrize("seed", range(12))
 def test_states_coupled_in_any_pattern_reach_their_goal_with_the_gramians_least_effort(seed, no_ipopt, monkeypatch):
     """The patterns give groups of defects of many sizes, and the counts give rows of every width."""
-    rng, spoilt = np.random.default_rng(seed), Staged.workspace.func
-    monkeypatch.setattr(Staged.workspace, "func", lambda self: np.add(held := spoilt(self), np.nan, out=held))
+    rng, fresh = np.random.default_rng(seed), Staged.workspace.func
+
+    def spoilt(staged):
+        (workspace := fresh(staged)).fill(np.nan)
+        return workspace
+
+    monkeypatch.setattr(Staged.workspace, "func", spoilt)
     count, degree = 2 + seed % 7, int(rng.integers(5, 9))
     a = rng.normal(size=(count, count)) * (rng.random((count, count)) < 0.5)
     a, b, goal = np.triu(a, -(seed % 3)), rng.normal(size=(count, count)) + 3 * np.eye(count), rng.normal(size=count)
@@ -111,6 +116,24 @@ def test_states_coupled_in_any_pattern_reach_their_goal_with_the_gramians_least_
     solution = ps.solve(problem, mesh=ps.Mesh(3, degree), refine=False, solver=ALONE)
     assert solution.cost == pytest.approx(goal @ np.linalg.solve(gramian, goal), rel=1e-6)
     assert solution.iterations <= 3
+
+
+@pytest.mark.parametrize("count", [4, 9, 24])
+@pytest.mark.parametrize("shape", ["chain", "ring", "shuffled"])
+def test_stiffly_coupled_states_take_one_newton_step_to_ipopts_answer(shape, count):
+    """The larger groups are factored and not inverted, and the stiffness makes them swap rows."""
+    rng = np.random.default_rng(count)
+    links = np.roll(np.eye(count), 1, axis=1) if shape == "ring" else np.eye(count, k=1)
+    order = rng.permutation(count) if shape == "shuffled" else np.arange(count)
+    links = (links * rng.uniform(300, 3000, count))[order][:, order]
+    problem = ps.Problem()
+    phase = problem.phase(0.0, 1.0)
+    x, u = phase.state("x", size=count, initial=list(rng.normal(size=count))), phase.control("u", size=count)
+    phase.dynamics({x: ca.sparsify(ca.DM(links - links.T)) @ x + u})
+    problem.minimize(phase.integral(ca.sumsqr(x) + ca.sumsqr(u)))
+    ours, ipopts = (ps.solve(problem, mesh=ps.Mesh(2, 8), refine=False, solver=one) for one in (ALONE, ps.Ipopt()))
+    assert ours.iterations == 1 and ours.cost == pytest.approx(ipopts.cost, rel=1e-8)
+    np.testing.assert_allclose(ours.costate(x, 0.3), ipopts.costate(x, 0.3), rtol=1e-6, atol=1e-9)
 
 
 def test_a_solve_gives_the_same_bits_whatever_was_solved_before(no_ipopt):

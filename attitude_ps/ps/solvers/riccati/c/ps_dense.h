@@ -7,6 +7,10 @@
 
 enum { QUAD = 4, LANES = 2 * QUAD };
 
+/* Rows are swapped only for a pivot this many times as large, since their own order keeps the zeros. */
+#define PIVOT_GAIN 10.0
+#define LEAST_PIVOT 1e-13
+
 static inline int in_quads(int length) { return (length + QUAD - 1) / QUAD * QUAD; }
 static inline int padded(int length) { return (length + LANES - 1) / LANES * LANES; }
 static inline void clear(double *values, size_t count) { memset(values, 0, count * sizeof(double)); }
@@ -111,12 +115,12 @@ static inline void swap(double *a, double *b, int count, int stride) {
 static inline int pivot_in_quad(double *matrix, int n, int stride, int j) {
     static const double OWN[] = {0, 0, 0, 1, 0, 0, 0}, OTHERS[] = {1, 1, 1, 0, 1, 1, 1};
     double *column = matrix + j, *quad = column - j % QUAD, pivot[QUAD] = {0};
-    double to_beat = 10.0 * fabs(column[j * stride]); /* the order is kept where it will do, and with it the zeros */
+    double to_beat = PIVOT_GAIN * fabs(column[j * stride]);
     int best = j;
     ROLLED for (int i = j + 1; i < n; i++)
         if (fabs(column[i * stride]) > to_beat) to_beat = fabs(column[(best = i) * stride]);
     if (best != j) swap(matrix + j * stride, matrix + best * stride, stride, 1);
-    if (!(fabs(column[j * stride]) > 1e-13)) return -1;
+    if (!(fabs(column[j * stride]) > LEAST_PIVOT)) return -1;
     /* Masks replace the pivot's own column, since a store to one number would stall the next load of its quad. */
     const double inverse = 1.0 / column[j * stride], *others = OTHERS + QUAD - 1 - j % QUAD;
     double kept[QUAD];

@@ -7,12 +7,13 @@
 #include <math.h>
 #include <string.h>
 
+#include "ps_group.h"
 #include "ps_internal.h"
 
 enum { MAX_REFINEMENTS = 3, RUNAWAY = 100000 };
 
 /* What is kept of each stage. Those of one kind lie together, so that a sweep reads memory in order. */
-enum { GAINS, QUADRATIC, GRAM, ELIMINATION, INVERSES, KINDS };
+enum { GAINS, QUADRATIC, GRAM, ELIMINATION, GROUPS, KINDS };
 
 /* A stage and its place in the workspace. The open unknowns are the entering and the free ones. */
 typedef struct {
@@ -22,16 +23,14 @@ typedef struct {
     double *quadratic;   /* the stage's own, in the open unknowns */
     double *gram;        /* what a unit shift adds to it */
     double *elimination; /* the Riccati pivot row of each free unknown */
-    double *inverses;    /* of each group of defects' Jacobian by its own states, one after another */
+    double *groups;      /* each group of defects' Jacobian by its own states, inverted or factored */
 } Stage;
-
-static size_t inverse_size(int count) { return (size_t)in_quads(count) * in_quads(count); }
 
 static size_t kept_size(const PsProgram *program, const PsStage *stage, int kind) {
     const int open = stage->entering + stage->free, *sizes = program->group_sizes + stage->first_row;
     const size_t rows[] = {stage->determined, open, open, stage->free, 0};
     size_t size = rows[kind] * padded(open);
-    for (int i = 0; kind == INVERSES && i < stage->determined; i += sizes[i]) size += inverse_size(sizes[i]);
+    for (int i = 0; kind == GROUPS && i < stage->determined; i += sizes[i]) size += group_room(sizes[i]);
     return size;
 }
 
@@ -54,7 +53,7 @@ static inline Stage stage_of(const Newton *newton, int k) {
                    .quadratic = kept_of(newton, k, QUADRATIC),
                    .gram = kept_of(newton, k, GRAM),
                    .elimination = kept_of(newton, k, ELIMINATION),
-                   .inverses = kept_of(newton, k, INVERSES)};
+                   .groups = kept_of(newton, k, GROUPS)};
 }
 
 void ps_newton_place(Newton *newton, const Model *model, Arena *arena) {
@@ -98,7 +97,7 @@ KERNEL void load_group(Newton *newton, const Stage *s, int first, double *matrix
     const PsProgram *program = newton->model->program;
     const int count = s->group_sizes[first], open = s->open, own = open + first, *column = program->jacobian_column;
     const double *local = newton->local, *jacobian = newton->model->jacobian;
-    clear(matrix, inverse_size(count));
+    clear(matrix, group_room(count));
     clear(newton->products, (size_t)count * width);
     for (int i = 0; i < count; i++) {
         const int *start = program->jacobian_start + s->rows[first + i], end = start[1];
@@ -116,15 +115,14 @@ KERNEL void load_group(Newton *newton, const Stage *s, int first, double *matrix
 }
 
 KERNEL int eliminate_states(Newton *newton, const Stage *s, int width) {
-    double *inverse = s->inverses;
+    double *group = s->groups;
     clear(newton->basis, (size_t)s->open * width);
     for (int i = 0; i < s->open; i++) newton->basis[i * width + i] = 1.0;
-    for (int first = 0, count; first < s->determined; first += count, inverse += inverse_size(count)) {
+    for (int first = 0, count; first < s->determined; first += count, group += group_room(count)) {
         count = s->group_sizes[first];
-        load_group(newton, s, first, inverse, width);
-        if (!invert(inverse, count, newton->vector)) return 0;
-        const Factor left = {inverse, count, count, in_quads(count), 1};
-        multiply_dense(left, newton->products, width, 0, NULL, newton->basis + (s->open + first) * width);
+        load_group(newton, s, first, group, width);
+        double *gains = newton->basis + (s->open + first) * width;
+        if (!group_eliminate(group, count, newton->products, width, gains, newton->vector)) return 0;
     }
     memcpy(s->gains, newton->basis + s->open * width, (size_t)s->determined * width * sizeof(double));
     return 1;
@@ -217,7 +215,7 @@ int ps_newton_factor(Newton *newton, double shift) {
         clear(s.elimination, (size_t)(s.open - s.entering) * s.width);
         for (int j = s.open - 1; j >= s.entering; j--) { /* only the lower triangle is read */
             double *pivot = s.elimination + (j - s.entering) * s.width;
-            if (!(value[j * s.width + j] > 1e-13)) return 0;
+            if (!(value[j * s.width + j] > LEAST_PIVOT)) return 0;
             memcpy(pivot, value + j * s.width, (j + 1) * sizeof(double));
             const double inverse = -1.0 / pivot[j];
             for (int i = 0; i < j; i++) add_scaled(value + i * s.width, pivot[i] * inverse, pivot, i + 1);
@@ -240,12 +238,12 @@ static void close_defects(Newton *newton, const double *offsets, int feedback, d
                 known[j] = step[s.unknowns[j]] = -inner(pivot, known, s.width) / pivot[j];
             }
         }
-        for (int first = 0, count; first < s.determined; first += count, s.inverses += inverse_size(count)) {
+        for (int first = 0, count; first < s.determined; first += count, s.groups += group_room(count)) {
             const int stride = in_quads(count = s.group_sizes[first]), *rows = s.rows + first;
             clear(known + stride - QUAD, QUAD);
             for (int i = 0; i < count; i++) known[i] = -offsets[rows[i]] - row_times(newton->model, rows[i], step);
-            for (int i = 0; i < count; i++)
-                step[s.unknowns[s.open + first + i]] = inner(s.inverses + i * stride, known, stride);
+            group_solve(s.groups, count, known, known + stride);
+            for (int i = 0; i < count; i++) step[s.unknowns[s.open + first + i]] = known[stride + i];
         }
     }
 }
@@ -304,17 +302,14 @@ static void riccati_sweep(Newton *newton, double *values) {
 static void defect_multipliers(Newton *newton, int feedback, double *gradient, double *multipliers) {
     for (int k = newton->model->program->stage_count - 1; k >= 0; k--) {
         Stage s = stage_of(newton, k);
-        const double *inverse = kept_of(newton, k + 1, INVERSES);
-        double *solved = newton->vector;
+        const double *group = kept_of(newton, k + 1, GROUPS);
         for (int first = s.determined; first > 0;) {
-            const int count = s.group_sizes[first - 1], stride = in_quads(count);
+            const int count = s.group_sizes[first - 1];
+            double *slopes = newton->vector, *solved = slopes + in_quads(count);
             first -= count;
-            inverse -= inverse_size(count);
-            clear(solved, stride);
-            for (int i = count - 1; i >= 0; i--) {
-                const double slope = -gradient[s.unknowns[s.open + first + i]];
-                for (int c = 0; c < stride; c += QUAD) add_quad(solved + c, slope, inverse + i * stride + c);
-            }
+            group -= group_room(count);
+            for (int i = 0; i < count; i++) slopes[i] = -gradient[s.unknowns[s.open + first + i]];
+            group_solve_transposed(group, count, slopes, solved);
             for (int i = count - 1; i >= 0; i--)
                 add_row(newton->model, s.rows[first + i], multipliers[s.rows[first + i]] = solved[i], gradient);
         }
