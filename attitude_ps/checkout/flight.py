@@ -127,6 +127,12 @@ class Flight:
     def model(self) -> Model:
         return self.integrator.model
 
+    @property
+    def turns(self) -> float:
+        """The length of the body's path, roughly, in whole turns."""
+        steps_s = self.widths * np.diff(self.table.times_s)[self.rows]
+        return float(np.linalg.norm(self.states[:-1, 4:7], axis=1) @ steps_s) / (2 * np.pi)
+
     def samples(self) -> tuple[Array, Array, Array, Array]:
         """Times, states and commands at every step and on both sides of every row, with the step of each."""
         if not len(self.rows):

@@ -37,6 +37,7 @@ LOST = 0.003  # a finalist that loses more of its time in being made to fly give
 ROUNDS = 3  # of starts, while the best has been reached only once
 DRAFTS = 2
 ONLY_WHIRLS = 1.5  # revolutions, beyond which a coarse mesh cannot follow the body at all
+MANY_TURNS = 10  # beyond these, starts often agree on a local optimum
 NO_START = "no start led to a solution"
 
 Result = tuple[Checkout, Candidate | None]  # a fallback has no optimum
@@ -71,7 +72,7 @@ def plan(scenario: Scenario, *, baselines: bool = True, progress: Progress | Non
         raise diagnosis.failure(scenario, "when the commands were flown, " + "; ".join(failures))
     tally = Tally(found.starts, found.reached(optimum) if optimum else 0, fallback=optimum is None)
     notices = checkout.notices + ([shaper.notice] if (shaper := found.slew.shaper) and optimum else [])
-    notices += _doubts(scenario, tally) + _passed_over(found, optimum)
+    notices += _doubts(checkout, tally) + _passed_over(found, optimum)
     notices += _remarks(scenario, turns, fastest) if baselines else []
     notices += slow_path_notices(scenario.solver)
     best = Optimum(lambda: optimum) if optimum else None
@@ -201,14 +202,20 @@ def _verify(found: Exploration, optimum: Candidate) -> Result | None:
     return None
 
 
-def _doubts(scenario: Scenario, tally: Tally) -> list[str]:
+def _doubts(checkout: Checkout, tally: Tally) -> list[str]:
     if tally.fallback:
         return [fallback.NOTICE]
-    doubt = (
+    if checkout.scenario.maneuver.objective != "time":
+        return []
+    alone = (
         f"This time was reached only once, from {tally.starts} start{'s' * (tally.starts > 1)}, so a shorter maneuver "
         "may exist. Raise solver.starts, or try another solver.seed."
     )
-    return [doubt] * (scenario.maneuver.objective == "time" and tally.at_best < 2)
+    whirling = (
+        f"The body turns about {(turns := checkout.flight.turns):.0f} times. Such a motion has many local optima, and "
+        "starts that agree prove little, so another solver.seed may give a plan that is a few percent shorter."
+    )
+    return [alone] * (tally.at_best < 2) + [whirling] * (turns > MANY_TURNS)
 
 
 def _passed_over(found: Exploration, optimum: Candidate | None) -> list[str]:

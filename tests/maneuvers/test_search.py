@@ -107,6 +107,15 @@ def test_a_time_that_one_start_alone_reached_is_in_doubt():
     assert not several.notices
 
 
+@pytest.mark.parametrize("turns", [8, 12])
+def test_a_time_with_many_turns_is_in_doubt(turns):
+    """A unit torque stops a unit inertia that spins at w within w² / 2 radians."""
+    spin = {"start.rate_deg_s": [0, 0, np.degrees(np.sqrt(4 * np.pi * turns))], "end": {"attitude": "free"}}
+    plan = aps.plan(example("symmetric_45", spin), baselines=False)
+    assert plan.checkout.flight.turns == pytest.approx(turns, rel=0.02)
+    assert (f"turns about {turns} times" in str(plan)) == (turns > 10)
+
+
 def test_a_shorter_optimum_that_would_not_fly_is_named(monkeypatch):
     class Grounded(planner.Finisher):
         def run(self):
