@@ -156,6 +156,17 @@ def test_a_table_too_wild_to_fly_still_names_the_limit(monkeypatch):
     assert caught.value.exit_status == 1
 
 
+def test_a_plans_report_loads_nothing_that_only_telemetry_or_a_window_needs(tmp_path):
+    script = """
+import sys, attitude_ps as aps
+aps.write_plan(aps.plan(aps.load_scenario(aps.example_path("symmetric_45"))), sys.argv[1])
+print(*sys.modules)
+"""
+    result = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True, check=True)
+    assert (tmp_path / "report.html").exists()
+    assert not {"quaternion", "pyvista", "matplotlib.pyplot"} & set(result.stdout.split())
+
+
 def test_help_imports_no_solver_or_graphics_library():
     script = """
 import contextlib, sys

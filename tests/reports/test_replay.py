@@ -7,7 +7,8 @@ from scipy.spatial.transform import Rotation
 import attitude_ps as aps
 from attitude_ps.formats.histories import read_history
 from attitude_ps.formats.results.plan_reader import read_flights
-from attitude_ps.formats.results.trajectory import QUATERNION, prediction
+from attitude_ps.formats.results.prediction import prediction
+from attitude_ps.formats.results.trajectory import QUATERNION
 from attitude_ps.reports import rendering
 from attitude_ps.reports.replay import movies, show
 from attitude_ps.reports.replay.staging import scene_of

@@ -65,7 +65,7 @@ def plan_texts(plan: Plan) -> dict[str, str]:
 
 def ephemeris_lines(dated: Scenario, trajectory: pd.DataFrame, tolerance_arcsec: float) -> Iterator[str]:
     from attitude_ps.formats.attitude.aem_writer import kvn_lines
-    from attitude_ps.formats.results.trajectory import prediction
+    from attitude_ps.formats.results.prediction import prediction
 
     history = prediction(dated, trajectory, tolerance_arcsec)
     assert history.epoch_tai_ns is not None

@@ -40,7 +40,7 @@ def hamiltonian_and_spectra(scenario: Scenario, curves: OptimalityCurves) -> Pic
         decay.plot(np.maximum(spectrum, 1e-16), color=COLOURS[0], alpha=0.45, linewidth=0.9)
     decay.set(yscale="log", xlabel="order of the Legendre polynomial", ylabel="coefficient / range")
     decay.yaxis.set_major_formatter(lambda value, _: significant(value, 1))
-    decay.tick_params(which="minor", labelleft=False)
+    decay.minorticks_off()  # a hundred of them would take longer than all else in this picture
     decay.locator_params(axis="x", integer=True)
     tail = max(spectrum[-1] for spectrum in curves.spectra)
     return inline(

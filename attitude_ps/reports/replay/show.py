@@ -18,7 +18,8 @@ from attitude_ps.arrays import Array
 from attitude_ps.errors import InputError
 from attitude_ps.formats.results import plan_files
 from attitude_ps.formats.results.plan_reader import read_flights
-from attitude_ps.formats.results.trajectory import QUATERNION, prediction
+from attitude_ps.formats.results.prediction import prediction
+from attitude_ps.formats.results.trajectory import QUATERNION
 from attitude_ps.reports.rendering import rendered
 from attitude_ps.reports.replay import movies, stills
 from attitude_ps.reports.replay.staging import MOST_ROWS, scene_of
