@@ -24,7 +24,7 @@ RELEASES = {"yapss": "0.2.3", "maptor": "0.2.1"}
 PEERS = {"YAPSS, defaults": ("yapss", "lgl"), "YAPSS, Radau points": ("yapss", "lgr"), "MAPTOR": ("maptor",)}
 QUICK_S = 1.5  # a run that is shorter than this is repeated
 REPEATS = 3
-PAIRS = 9
+PAIRS, SHORT_PAIRS = 9, 21  # a short run is the noisier
 
 _scratch = tempfile.TemporaryDirectory()
 SCRATCH = Path(_scratch.name)
@@ -139,7 +139,8 @@ def gains() -> None:
     works["process"] = {"`xte_150`, the whole process": partial(whole_process, *command)}
     rivals["process"] = partial(whole_process, "benchmarks.peers.with_yapss", "xte_150", "lgl", python=python)
     for case, runs in works.items():
-        rounds = [[run()["cpu_s"] for run in (*runs.values(), rivals[case])] for _ in range(PAIRS)]
+        pairs = PAIRS if case == first else SHORT_PAIRS
+        rounds = [[run()["cpu_s"] for run in (*runs.values(), rivals[case])] for _ in range(pairs)]
         *own, theirs = zip(*rounds, strict=True)
         for name, seconds in zip(runs, own, strict=True):
             ratios = [slow / quick for slow, quick in zip(theirs, seconds, strict=True)]

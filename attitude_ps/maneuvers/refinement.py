@@ -121,7 +121,10 @@ def _round_switches(simple: Candidate, slower: float, lag_s: float) -> Array:
 def refine(candidate: Candidate, budget: Budget, rounds: int = MAX_ROUNDS) -> Candidate:
     slew = candidate.slew
     for _ in range(0 if slew.scenario.solver.segments or candidate.long else rounds):
-        finer = _solve(slew, candidate.solution, _split(candidate), budget)
+        knots = _split(candidate)
+        if slew.keeps_to_axis and not slew.pace.lag_s and np.array_equal(knots, candidate.solution.knots()):
+            break  # it has just been solved on these
+        finer = _solve(slew, candidate.solution, knots, budget)
         finer = finer and resolved(finer, budget)
         if finer is None:
             break

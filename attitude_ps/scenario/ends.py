@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import casadi as ca
@@ -121,6 +122,13 @@ class End(Table):
 
     def relative_attitude(self, near: Rotation | None = None) -> Rotation:
         """As the keys give it."""
+        if self.boresight is not None:
+            near = Rotation.identity() if near is None else near
+            return Rotation.align_vectors(self._aim, near.apply(unit(self.boresight)))[0] * near
+        return near if self.free and near is not None else self._given
+
+    @cached_property
+    def _given(self) -> Rotation:
         if self.quaternion_xyzw is not None:
             return Rotation.from_quat(unit(self.quaternion_xyzw))
         if self.quaternion_wxyz is not None:
@@ -129,10 +137,7 @@ class End(Table):
             return Rotation.from_rotvec(unit(self.axis) * self.angle_deg * DEG)
         if self.yaw_pitch_roll_deg is not None:
             return Rotation.from_euler("ZYX", self.yaw_pitch_roll_deg, degrees=True)
-        if self.boresight is not None:
-            near = Rotation.identity() if near is None else near
-            return Rotation.align_vectors(self._aim, near.apply(unit(self.boresight)))[0] * near
-        return near if self.free and near is not None else Rotation.identity()
+        return Rotation.identity()
 
     def miss(self, attitude: Expression) -> tuple[Expression, Expression]:
         """How far an attitude is from this end: as small angles about each axis that counts, and as one angle.
