@@ -128,10 +128,13 @@ class Flight:
         return self.integrator.model
 
     @property
+    def steps_s(self) -> Array:
+        return self.widths * np.diff(self.table.times_s)[self.rows]
+
+    @property
     def turns(self) -> float:
         """The length of the body's path, roughly, in whole turns."""
-        steps_s = self.widths * np.diff(self.table.times_s)[self.rows]
-        return float(np.linalg.norm(self.states[:-1, 4:7], axis=1) @ steps_s) / (2 * np.pi)
+        return float(np.linalg.norm(self.states[:-1, 4:7], axis=1) @ self.steps_s) / (2 * np.pi)
 
     def samples(self) -> tuple[Array, Array, Array, Array]:
         """Times, states and commands at every step and on both sides of every row, with the step of each."""
@@ -163,7 +166,6 @@ class Flight:
         """States and commands at any times. After the table, they stay as they ended."""
         if not len(self.rows):
             return np.tile(self.states, (len(times_s), 1)), np.tile(self.table.values[0], (len(times_s), 1))
-        lengths = np.diff(self.table.times_s)[self.rows]
-        starts = self.table.times_s[self.rows] + self.parts * lengths
+        starts = self.table.times_s[self.rows] + self.parts * np.diff(self.table.times_s)[self.rows]
         steps = np.clip(np.searchsorted(starts, times_s, "right") - 1, 0, len(starts) - 1)
-        return self.inside(steps, np.clip((times_s - starts[steps]) / (self.widths * lengths)[steps], 0, 1))[1:]
+        return self.inside(steps, np.clip((times_s - starts[steps]) / self.steps_s[steps], 0, 1))[1:]

@@ -30,7 +30,7 @@ def jerks_flown(flight: Flight) -> tuple[Array, Array, Array]:
     parts = np.tile([0, NUDGE, 0.5, 0.5 + NUDGE, 1, 1 - NUDGE], count)
     instants = flight.inside(np.repeat(np.arange(count), 6), parts)
     accelerations = model.evaluate(model.motion.acceleration_rad_s2, *instants).reshape(count, 3, 2, 3)
-    lengths_s = np.outer(flight.widths * np.diff(flight.table.times_s)[flight.rows], [NUDGE, NUDGE, -NUDGE])
+    lengths_s = np.outer(flight.steps_s, [NUDGE, NUDGE, -NUDGE])
     jerks = (accelerations[:, :, 1] - accelerations[:, :, 0]) / lengths_s[..., None]
     return instants[0][::2], accelerations[:, :, 0].reshape(-1, 3), jerks.reshape(-1, 3)
 

@@ -274,7 +274,7 @@ def _in_step_with_the_sky(flight: Flight) -> Flight:
     if not (scenario.moving_cones and len(flight.rows)):
         return flight
     longest_s = SKY_STEP_RAD / scenario.sky.fastest_rad_s
-    counts = np.ceil(np.diff(flight.table.times_s)[flight.rows] * flight.widths / longest_s)
+    counts = np.ceil(flight.steps_s / longest_s)
     if counts.sum() > MAX_STEPS:
         days = MAX_STEPS * longest_s / 86_400 / 2
         raise InputError(

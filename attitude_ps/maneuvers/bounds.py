@@ -14,7 +14,6 @@ from scipy.spatial.transform import Rotation
 
 from attitude_ps.arrays import Array
 from attitude_ps.rotations import ARCSEC, DEG, unit
-from attitude_ps.scenario.conservation import held_nms
 from attitude_ps.scenario.consistency import limits_reached_at_the_ends
 from attitude_ps.scenario.model import Model
 from attitude_ps.scenario.scenario import Scenario
@@ -189,7 +188,7 @@ def _momentum_change_nms(scenario: Scenario) -> float:
 def overload(scenario: Scenario) -> tuple[float, float] | None:
     """If the actuator cannot hold what the end leaves to it: that momentum, and the least share of its capacity."""
     known = scenario.vehicle.lead.stores and not (scenario.end.track or scenario.end.free)
-    if not (known and held_nms(scenario).any()) or (envelope := (vehicle := _Vehicle(scenario)).envelope) is None:
+    if not known or (envelope := (vehicle := _Vehicle(scenario)).envelope) is None:
         return None
     attitudes, spare_rad = _end_attitudes(scenario)
     total = scenario.start.attitude().apply(vehicle.total_nms)

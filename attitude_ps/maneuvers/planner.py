@@ -211,9 +211,10 @@ def _doubts(checkout: Checkout, tally: Tally) -> list[str]:
         f"This time was reached only once, from {tally.starts} start{'s' * (tally.starts > 1)}, so a shorter maneuver "
         "may exist. Raise solver.starts, or try another solver.seed."
     )
+    turns = checkout.flight.turns
     whirling = (
-        f"The body turns about {(turns := checkout.flight.turns):.0f} times. Such a motion has many local optima, and "
-        "starts that agree prove little, so another solver.seed may give a plan that is a few percent shorter."
+        f"The body turns about {turns:.0f} times. Such a motion has many local optima, and starts that agree prove "
+        "little, so another solver.seed may give a plan that is a few percent shorter."
     )
     return [alone] * (tally.at_best < 2) + [whirling] * (turns > MANY_TURNS)
 

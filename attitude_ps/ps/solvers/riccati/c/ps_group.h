@@ -11,10 +11,9 @@
 enum { MOST_INVERTED = 64 };
 
 /* What follows the square of a factored group: for each row, the one that was swapped in, and its span of nonzeros. */
-enum { SWAPPED, FIRSTS, ENDS, LISTS };
+enum { LISTS = 3 };
 
 static inline size_t group_room(int n) { return (size_t)in_quads(n) * (in_quads(n) + (n > MOST_INVERTED) * LISTS); }
-static inline size_t list_at(int n, int list) { return (size_t)in_quads(n) * (in_quads(n) + list); }
 
 static inline void subtract(double *restrict target, double factor, const double *restrict source, int count) {
     for (int i = 0; i < count; i++) target[i] -= factor * source[i];
@@ -23,7 +22,7 @@ static inline void subtract(double *restrict target, double factor, const double
 /* In place, with each pivot inverted. Returns 0 if it is singular. */
 static inline int factor_sparse(double *matrix, int n) {
     const int stride = in_quads(n);
-    double *swapped = matrix + list_at(n, SWAPPED), *firsts = swapped + stride, *ends = firsts + stride;
+    double *swapped = matrix + stride * stride, *firsts = swapped + stride, *ends = firsts + stride;
     for (int i = 0; i < n; i++) {
         int first = 0, end = n;
         while (first < n && matrix[i * stride + first] == 0.0) first++;
@@ -56,28 +55,31 @@ static inline int factor_sparse(double *matrix, int n) {
     return 1;
 }
 
+/* Takes from row i each of those from `first` to `end`, times its factor. */
+KERNEL void subtract_rows(double *rows, int width, int i, const double *factors, int first, int end) {
+    for (int j = first; j < end; j++)
+        if (width == 1)
+            rows[i] -= factors[j] * rows[j];
+        else if (factors[j] != 0.0)
+            add_scaled(rows + i * width, -factors[j], rows + j * width, width);
+}
+
 /* Overwrites `rows`, which are of one number or of whole registers. */
 KERNEL void substitute(const double *factors, int n, double *rows, int width) {
     const int stride = in_quads(n);
-    const double *swapped = factors + list_at(n, SWAPPED), *firsts = swapped + stride, *ends = firsts + stride;
+    const double *swapped = factors + stride * stride, *firsts = swapped + stride, *ends = firsts + stride;
     for (int i = 0; i < n; i++)
         if (swapped[i] != i) swap(rows + i * width, rows + (int)swapped[i] * width, width, 1);
-    for (int pass = 0; pass < 2 * n; pass++) { /* down the lower factor, and back up the upper */
-        const int down = pass < n, i = down ? pass : 2 * n - 1 - pass;
-        const double *row = factors + i * stride, scale = down ? 1.0 : row[i];
-        double *target = rows + i * width;
-        for (int j = down ? (int)firsts[i] : i + 1, end = down ? i : (int)ends[i]; j < end; j++)
-            if (width == 1)
-                *target -= row[j] * rows[j];
-            else if (row[j] != 0.0)
-                add_scaled(target, -row[j], rows + j * width, width);
-        for (int c = 0; c < width; c++) target[c] *= scale;
+    for (int i = 0; i < n; i++) subtract_rows(rows, width, i, factors + i * stride, (int)firsts[i], i);
+    for (int i = n - 1; i >= 0; i--) {
+        subtract_rows(rows, width, i, factors + i * stride, i + 1, (int)ends[i]);
+        for (int c = 0; c < width; c++) rows[i * width + c] *= factors[i * stride + i];
     }
 }
 
 static inline void substitute_transposed(const double *factors, int n, double *values) {
     const int stride = in_quads(n);
-    const double *swapped = factors + list_at(n, SWAPPED), *firsts = swapped + stride, *ends = firsts + stride;
+    const double *swapped = factors + stride * stride, *firsts = swapped + stride, *ends = firsts + stride;
     for (int i = 0; i < n; i++) {
         values[i] *= factors[i * stride + i];
         subtract(values + i + 1, values[i], factors + i * stride + i + 1, (int)ends[i] - i - 1);
