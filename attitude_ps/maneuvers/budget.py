@@ -11,7 +11,7 @@ from typing import Literal
 from attitude_ps import ps
 from attitude_ps.arrays import Expression
 from attitude_ps.errors import PlanningError
-from attitude_ps.maneuvers.posing import Slew
+from attitude_ps.maneuvers.posing import COST_SCALE, Slew
 from attitude_ps.ps.native.libraries import why_missing
 from attitude_ps.ps.solvers.ipopt import cyipopt_fault
 from attitude_ps.ps.solvers.riccati.bindings import runtime
@@ -19,20 +19,21 @@ from attitude_ps.scenario.settings import Search
 
 Progress = Callable[[str], None]
 Accuracy = Literal["rough", "fresh", "interim", "close", "final", "patient"]
+LEVEL = 1e-5 / COST_SCALE  # knots slide on for tens of iterations to gain less than this
 
 
 def _solver(
     tolerance: float, feasibility: float, barrier: float, push: float, settle_after: int, most: int
 ) -> ps.Riccati:
     options = {"constr_viol_tol": feasibility, "mu_init": barrier, "bound_push": push}
-    return ps.Riccati(tolerance, most, options=options, rescue=False, settle_after=settle_after)
+    return ps.Riccati(tolerance, most, options=options, rescue=False, settle_after=settle_after, level=LEVEL)
 
 
 _SOLVERS = {
     "rough": _solver(1e-4, 1e-4, barrier=0.1, push=1e-2, settle_after=150, most=200),
     "fresh": _solver(1e-4, 1e-4, barrier=1e-2, push=1e-2, settle_after=150, most=300),
-    # As "fresh", on a mesh that is about to be split, where the last digits would be wasted.
-    "interim": _solver(1e-3, 1e-3, barrier=1e-2, push=1e-2, settle_after=150, most=300),
+    # On a mesh that is about to be split, where the last digits would be wasted.
+    "interim": _solver(1e-3, 1e-3, barrier=1e-3, push=1e-2, settle_after=150, most=300),
     "close": _solver(1e-4, 1e-4, barrier=1e-4, push=1e-3, settle_after=80, most=200),
     "final": _solver(1e-6, 1e-9, barrier=1e-6, push=1e-4, settle_after=40, most=120),
     # When the others have failed: further from the bounds, and for longer.

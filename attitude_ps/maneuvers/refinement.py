@@ -12,6 +12,7 @@ from attitude_ps import ps
 from attitude_ps.arrays import Array, Expression
 from attitude_ps.maneuvers.budget import Accuracy, Budget
 from attitude_ps.maneuvers.guesses import Route, short_turn
+from attitude_ps.maneuvers.lagged_guess import lagged_guess
 from attitude_ps.maneuvers.posing import Slew
 from attitude_ps.maneuvers.search import Candidate
 
@@ -82,32 +83,21 @@ def add_lags(slew: Slew, simple: Candidate, budget: Budget) -> Candidate | None:
     """A candidate for the simplified actuator, solved again for the whole one."""
     if len(slew.states) == len(simple.slew.states):
         return simple if simple.slew is slew else place_switches(slew, simple, budget)
-    knots, direct = used_knots(simple), Route.direct(short_turn(slew.scenario))
-    delay_s = slew.timing(direct).duration_s - simple.slew.timing(direct).duration_s
-    slower = 1 + delay_s / knots[-1]
-    times = np.r_[(knots[:-1, None] + np.linspace(1e-3, 1 - 1e-3, 6) * np.diff(knots)[:, None]).ravel(), knots[-1]]
-    times[0] = 0.0
-    known = simple.slew.turn + simple.slew.rate + simple.slew.states
-    values = simple.solution(ca.vertcat(*known, simple.slew.controls.commands), times)
-    values[:, 4:7] /= slower
-    commands = values[:, len(known) :] / slower**2
-    lead, lags = slew.vehicle.lead, [c.name for c in slew.vehicle.channels if c not in simple.slew.vehicle.channels]
-    states = np.c_[values[:, : len(known)], lead.settled_lags(commands[:, : len(lead.working)])]
-    named = dict.fromkeys([*lags, *slew.vibration.copies], 0 * times)  # the modes are at rest
-    named |= dict(zip([*map(str, known), *lags], states.T, strict=False))
-    guess = ps.Guess(times * slower, named | slew.controls.guess(commands))
+    direct = Route.direct(short_turn(slew.scenario))
+    delay_s = max(slew.timing(direct).duration_s - simple.slew.timing(direct).duration_s, 0.0)
+    knots = slew.resolving_modes(_round_switches(simple, delay_s, slew.pace.lag_s))
+    guess = lagged_guess(simple, slew, knots)
     if slew.scenario.solver.segments:
-        return _solve(slew, guess, knots, budget)
-    knots = slew.resolving_modes(_round_switches(simple, slower, slew.pace.lag_s))
-    return _solve(slew, guess, knots, budget, "interim") or _solve(slew, guess, knots, budget, "patient")
+        return _solve(slew, guess, used_knots(simple), budget)
+    return _solve(slew, guess, knots, budget, "interim") or _solve(slew, guess, knots, budget, "fresh")
 
 
-def _round_switches(simple: Candidate, slower: float, lag_s: float) -> Array:
+def _round_switches(simple: Candidate, delay_s: float, lag_s: float) -> Array:
     """A lag takes short segments to get through each switch, and more to come to rest at the end."""
     knots = used_knots(simple)
     first, last = control_ends(simple, knots)
     jumps = np.abs(first - np.r_[0 * last[:1], last[:-1]]).max(axis=1)
-    knots = knots * slower
+    knots = np.union1d(knots, knots[-1] + delay_s)
     wanted = [knots[-1] - lag_s * np.array([0.5, 1.3, 2.5, 4.5])]
     wanted += [
         knots[k] + lag_s * np.array([1.5, 3.5, -1.5]) for k in np.argsort(-jumps, kind="stable") if jumps[k] > 0.2

@@ -72,8 +72,8 @@ class Commanded:
         """Terms whose magnitudes add up to the electrical power, or None where that is not modelled."""
         return None
 
-    def settled_lags(self, commands: Array) -> Array:
-        """The states that `simplified` leaves out, once they have settled under each row of commands."""
+    def lags_after(self, commands: Array, step_s: float) -> Array:
+        """The states that `simplified` leaves out, after each row of commands that run back in time by these steps."""
         return np.zeros((len(commands), 0))
 
 

@@ -43,6 +43,19 @@ class Bank:
     def lag_s(self) -> float:
         return float(np.max(1 / np.abs(np.linalg.eigvals(self.a)), initial=0.0))
 
+    def memory(self, step_s: float, steps: int) -> Array:
+        """For each step back in time, what takes its command to the states now. The earliest lasts from for ever."""
+        left, decay = [self.steady_states], expm(self.a * step_s) if len(self.a) else self.a
+        for _ in range(steps - 1):
+            left.append(decay @ left[-1])
+        return -np.diff(left, axis=0, append=0.0)
+
+    def shares(self, step_s: float, steps: int) -> Array:
+        """Of each of those steps in the torque now, over all the channels together."""
+        gains = np.einsum("ij,kji->k", self.c, self.memory(step_s, steps))
+        gains[0] += np.trace(self.d)
+        return gains / gains.sum()
+
 
 class Filter(Table):
     """Second order, or a state space: one filter's for every wheel, or the whole bank's."""

@@ -41,7 +41,7 @@ CProgram = _struct(
 )
 Settings = _struct(
     "PsSettings",
-    (c_double, "tolerance feasibility barrier push straying"),
+    (c_double, "tolerance feasibility barrier push straying level"),
     (c_int, "warm max_iterations settle_after"),
     (Stop, "stop"),
 )

@@ -31,11 +31,12 @@ class Riccati(Ipopt):
 
     Ipopt takes over, with the same settings, where its library is missing or the program has no stage structure, and
     with `rescue` also where this solver fails. After `settle_after` iterations it stops improving the cost, and
-    returns the first point that meets the constraints.
+    returns the first point that meets the constraints. It stops sooner if the scaled cost stays within `level`.
     """
 
     rescue: bool = True
     settle_after: int | None = None
+    level: float = 0.0
 
     def run(self, program: Program, z: Array, multipliers: Array | None, near: bool, seconds: float) -> Iterate:
         deadline, spent, runtime = time.monotonic() + seconds, 0, bindings.runtime()
@@ -54,7 +55,7 @@ class Riccati(Ipopt):
         feasibility = float(self.options.get("constr_viol_tol", self.tolerance))
         straying = float(self.options.get("theta_max_fact", 1e4))
         limits = self.max_iterations, self.settle_after or self.max_iterations + 1
-        return bindings.Settings(self.tolerance, feasibility, barrier, push, straying, warm, *limits)
+        return bindings.Settings(self.tolerance, feasibility, barrier, push, straying, self.level, warm, *limits)
 
     def _solve(
         self, stages: Staged, program: Program, z: Array, multipliers: Array | None, near: bool, deadline: float

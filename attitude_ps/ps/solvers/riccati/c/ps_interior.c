@@ -363,7 +363,7 @@ static int settling(const Solver *s) { return s->iterations >= s->settings->sett
  * cost has stayed level the steps are damped, which leaves them to close the rows. */
 static void watch_level(Solver *s, Errors e) {
     const double cost = s->rows[s->program->cost_row];
-    int level = fabs(cost - s->level) < 100.0 * s->barrier && e.rows < 0.03;
+    int level = fabs(cost - s->level) < most(100.0 * s->barrier, s->settings->level) && e.rows < 0.03;
     s->on_level = level ? s->on_level + 1 : 0;
     if (!level) s->level = cost;
     if (settling(s))

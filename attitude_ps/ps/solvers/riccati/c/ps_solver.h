@@ -58,6 +58,7 @@ typedef struct {
     double barrier;     /* its first value */
     double push;        /* of the starting point into its bounds */
     double straying;    /* how many times its first value the rows' summed error may grow */
+    double level;       /* a change of the cost that is not worth more iterations, however low the barrier */
     int warm;           /* whether the multipliers passed in are to be used */
     int max_iterations;
     int settle_after;  /* iterations, after which any point that meets the rows will do */
