@@ -18,7 +18,7 @@ LOOKS_BACK = 24
 def lagged_guess(simple: Candidate, whole: Slew, knots_s: Array) -> ps.Guess:
     """The same commands, and the motion as the lag smooths it, which lasts until the last of these knots.
 
-    The lag is linear, so that motion nearly meets the dynamics, and keeps the limits as far as the lag has no overshoot.
+    The lag is linear, so that motion nearly meets the dynamics, and keeps the limits but for any overshoot.
     """
     slew, lead, end_s = simple.slew, whole.vehicle.lead, simple.duration_s
     inside = knots_s[:-1, None] + np.linspace(1e-3, 1 - 1e-3, SAMPLES) * np.diff(knots_s)[:, None]
