@@ -11,6 +11,7 @@ import numpy as np
 
 from attitude_ps import ps
 from attitude_ps.arrays import Array, Expression
+from attitude_ps.ps.solution.interpolant import Side
 from attitude_ps.rotations import quaternion_rate, unflipped
 from attitude_ps.scenario.scenario import Scenario
 from attitude_ps.spacecraft.part import Commands
@@ -97,21 +98,27 @@ class Controls:
             commands = np.c_[unflipped(commands[:, :4]), commands[:, 4:]]
         return dict(zip(self.vehicle.columns, commands.T, strict=True))
 
+    def sent(self, solution: ps.Solution, times_s: Array, side: Side = "right") -> Array:
+        """The commands at these times."""
+        values, live = np.zeros((len(times_s), len(self.bounds))), np.flatnonzero(self.bounds)
+        values[:, live] = solution._variables([self.vehicle.columns[k] for k in live], times_s, side)
+        return values
+
     def rows(self, solution: ps.Solution, period_s: float | None) -> tuple[Array, Array]:
         """The times and values of the table."""
         knots = solution.knots()
         if period_s:
             times = period_s * np.arange(round(knots[-1] / period_s) + 1)
-            values = np.r_[solution(self.commands, times[:-1] + period_s / 2), np.zeros((1, len(self.bounds)))]
+            values = np.r_[self.sent(solution, times[:-1] + period_s / 2), np.zeros((1, len(self.bounds)))]
         elif self.jumps:
             times = np.repeat(knots, 2)[1:-1]
-            sides = solution(self.commands, knots[:-1], "right"), solution(self.commands, knots[1:], "left")
+            sides = self.sent(solution, knots[:-1]), self.sent(solution, knots[1:], "left")
             values = np.stack(sides, axis=1).reshape(len(times), -1)
         else:
-            times, values = knots, solution(self.commands, knots)
+            times, values = knots, self.sent(solution, knots)
             for _, span in self.vehicle.sloped_groups:
                 values[[0, -1], span] = 0.0
         if self.vehicle.commands_attitude:
-            attitudes = solution(self.commands[:4], times, "left")
+            attitudes = self.sent(solution, times, "left")[:, :4]
             values[:, :4] = attitudes / np.linalg.norm(attitudes, axis=1, keepdims=True)
         return times, np.clip(values, self.floors, self.bounds)

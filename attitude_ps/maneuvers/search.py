@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -42,6 +43,17 @@ class Candidate:
     def long(self) -> bool:
         """Whether it has so many knots that moving them is not worth its cost."""
         return len(self.solution.knots()) > MANY_KNOTS
+
+    @cached_property
+    def outline(self) -> Array:
+        """Its attitude and its actuators' states at a few times, in sizes by which to tell optima apart."""
+        slew = self.slew
+        sizes = [slew.turn_size] * 4 + [channel.size * 10 for channel in slew.vehicle.channels]
+        return self.solution._variables(slew.names[:4] + slew.names[7:], np.arange(9) / 8 * self.duration_s) / sizes
+
+    def repeats(self, other: Candidate) -> bool:
+        """Mirror images differ in path, but count as repeats by their equal cost."""
+        return abs(self.cost / other.cost - 1) < 2e-6 or bool(np.abs(self.outline - other.outline).max() < ALIKE)
 
     def sampled(self) -> tuple[Sketch, Array, Array]:
         """Its path, states and commands, as `Slew.guess` takes them."""
@@ -107,17 +119,13 @@ def search(
 
 
 def distinct(candidates: list[Candidate]) -> list[Candidate]:
-    """Best first, without repeats. Mirror images differ in path, but count as repeats by their equal cost."""
-    kept: list[tuple[Candidate, np.ndarray]] = []
+    """Best first, without repeats."""
+    kept: list[tuple[Candidate, set[int]]] = []
     for candidate in sorted(candidates, key=lambda c: c.cost):
-        slew = candidate.slew
-        sizes = [slew.turn_size] * 4 + [channel.size * 10 for channel in slew.vehicle.channels]
-        times = np.arange(9) / 8 * candidate.duration_s
-        path = candidate.solution._variables(slew.names[:4] + slew.names[7:], times) / sizes
-        for k, (other, seen) in enumerate(kept):
-            if abs(candidate.cost / other.cost - 1) < 2e-6 or np.abs(path - seen).max() < ALIKE:
-                kept[k] = replace(other, starts=other.starts | candidate.starts), seen
+        for other, starts in kept:
+            if candidate.repeats(other):
+                starts |= candidate.starts
                 break
         else:
-            kept.append((candidate, path))
-    return [candidate for candidate, _ in kept]
+            kept.append((candidate, set(candidate.starts)))
+    return [c if starts == c.starts else replace(c, starts=frozenset(starts)) for c, starts in kept]

@@ -111,13 +111,13 @@ class End(Table):
     @property
     def rate_rad_s(self) -> Array:
         own = each(self.rate_deg_s, 3) * DEG
-        return own + self.relative_attitude().apply(self._frame.rate_rad_s, inverse=True) if self._frame else own
+        return own + self.relative_attitude().apply(self.frame.rate_rad_s, inverse=True) if self.track else own
 
     def attitude(self, near: Rotation | None = None) -> Rotation:
         """The attitude. Where the roll is free, the one that the least turn from `near` reaches."""
-        if self._frame is None:
+        if not self.track:
             return self.relative_attitude(near)
-        frame = self._frame.attitude
+        frame = self.frame.attitude
         return frame * self.relative_attitude(None if near is None else frame.inv() * near)
 
     def relative_attitude(self, near: Rotation | None = None) -> Rotation:

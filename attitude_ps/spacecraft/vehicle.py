@@ -221,9 +221,9 @@ class Equations:
     @property
     def mean_motion(self) -> Motion:
         """With the rocking of any modes taken out."""
-        motion, (angles, rate) = self.motion, map(sum, zip(*(p.sway(view) for p, view in self.views), strict=True))
         if not self.vehicle.modes:
-            return motion
+            return self.motion
+        motion, (angles, rate) = self.motion, map(sum, zip(*(p.sway(view) for p, view in self.views), strict=True))
         square = ca.sumsqr(angles)  # the series are good to 0.01 arcsec for a sway of 10°
         turned = product(motion.attitude, ca.vertcat(angles * (1 / 2 - square / 48), 1 - square / 8 + square**2 / 384))
         return replace(motion, attitude=turned, rate_rad_s=motion.rate_rad_s + rate)

@@ -132,7 +132,7 @@ def _adjusted(program: Program, transcription: Transcription, tuning: Tuning, z:
 
 
 def _overdetermined(program: Program) -> bool:
-    return bool(np.sum(program.row_lower == program.row_upper) > np.sum(program.lower < program.upper))
+    return np.count_nonzero(program.row_lower == program.row_upper) > np.count_nonzero(program.lower < program.upper)
 
 
 def _same_rows(a: Transcription, b: Transcription) -> bool:

@@ -92,10 +92,10 @@ class Solution(Trajectory):
 
         return self._read([index], time, side, read)
 
-    def _variables(self, names: Sequence[str], times: Array) -> Array:
+    def _variables(self, names: Sequence[str], times: Array, side: Side = "right") -> Array:
         """A column for each of these variables of the first phase. It spares building a function to pick them."""
         history = self._histories[0]
-        return history.at(*history.locate(times, "right"))[:, [*map(history.names.index, names)]]
+        return history.at(*history.locate(times, side))[:, [*map(history.names.index, names)]]
 
     def switching_function(self, control: Expression, time: ArrayLike, side: Side = "right") -> Any:
         """∂H̄/∂u without the multipliers of the control's own bounds: positive where u lies on its lower bound."""

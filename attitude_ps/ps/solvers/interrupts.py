@@ -31,9 +31,9 @@ def deferred_interrupt() -> Iterator[Callable[[], bool]]:
     ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if ours:
         signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
-    unwanted = getattr(this_thread, "over", threading.Event())  # Ctrl-C itself reaches the main thread alone
+    unwanted = getattr(this_thread, "over", None)  # Ctrl-C itself reaches the main thread alone
     try:
-        yield lambda: bool(pressed) or unwanted.is_set()
+        yield lambda: bool(pressed or (unwanted and unwanted.is_set()))
     finally:
         if ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -40,8 +40,8 @@ class Mesh:
             raise ProblemError("A mesh needs at least one segment, and its knots must rise.")
         self.knots = (positions - positions[0]) / (positions[-1] - positions[0])
         try:
-            self.degrees = np.broadcast_to(np.asarray(degree, int), self.segments)
-            self.free = np.broadcast_to(np.asarray(free, bool), self.segments - 1)
+            self.degrees = np.full(self.segments, degree, int)
+            self.free = np.full(self.segments - 1, free, bool)
         except ValueError as error:
             raise ProblemError("Give one degree for each segment and one `free` for each inner knot.") from error
         if not 1 <= self.degrees.min() <= self.degrees.max() <= MAX_DEGREE:

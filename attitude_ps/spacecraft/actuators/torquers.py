@@ -34,8 +34,16 @@ class Torquers(ActuatorPart, Table):
     def torque_axes(self) -> Array:
         return np.eye(3)[:, self.working]
 
+    @property
+    def torques_nm(self) -> Array:
+        return each(self.max_torque_nm, 3)
+
+    @property
+    def working(self) -> Array:
+        return self.torques_nm > 0
+
     def commands(self) -> Commands:
-        channels = numbered("torque", "nm", each(self.max_torque_nm, 3))
+        channels = numbered("torque", "nm", self.torques_nm)
         return Commands(channels, "torque", "torquers.max_torque_nm", "N·m", label="{axis} axis")
 
     def torque_nm(self, motion: Motion) -> Expression:
@@ -45,14 +53,14 @@ class Torquers(ActuatorPart, Table):
         return torque_nm
 
     def reach(self, direction: Array) -> Reach:
-        (torque,), swing = reach_of(self.torque_axes, direction, self.commands().sizes[self.working])
+        (torque,), swing = reach_of(self.torque_axes, direction, self.torques_nm[self.working])
         return Reach(torque, swing_rad=swing)
 
     def follow(self, sketch: Sketch, first: Array, last: Array, rng: np.random.Generator | None) -> tuple[Array, Array]:
         return np.zeros((len(sketch.times_s), 0)), sketch.torques_nm
 
     def envelopes(self, states: Array) -> tuple[None, Envelope]:
-        return None, Zonotope(np.diag(each(self.max_torque_nm, 3)))
+        return None, Zonotope(np.diag(self.torques_nm))
 
     def bounds(self, weights: Array) -> tuple[float, float]:
-        return longest_sum(weights * each(self.max_torque_nm, 3)), math.inf
+        return longest_sum(weights * self.torques_nm), math.inf

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from attitude_ps.arrays import Array
+from attitude_ps.arrays import Array, address_of
 from attitude_ps.ps.solvers.interrupts import deferred_interrupt, out_of_turn
 from attitude_ps.ps.solvers.ipopt import Ipopt
 from attitude_ps.ps.solvers.riccati import bindings
@@ -66,8 +66,8 @@ class Riccati(Ipopt):
         with deferred_interrupt() as interrupted, out_of_turn():
             settings = self._settings(multipliers is not None, near)
             settings.stop = bindings.Stop(lambda: interrupted() or time.monotonic() > deadline)
-            arrays = [array.ctypes.data for array in (lower, upper, z, duals)]
+            arrays = map(address_of, (lower, upper, z, duals))
             status = stages.runtime.ps_solve(
-                struct, ctypes.byref(settings), *arrays, ctypes.byref(iterations), stages.workspace.ctypes.data
+                struct, ctypes.byref(settings), *arrays, ctypes.byref(iterations), address_of(stages.workspace)
             )
         return Iterate(z, duals[: len(program.row_lower)], iterations.value, _FAILURES[status])

@@ -62,7 +62,7 @@ class Staged:
     @cached_property
     def workspace(self) -> Array:
         spare = np.empty(self.runtime.ps_workspace_size(byref(self.struct)) + 8)
-        return spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - 8]  # aligned for vector loads
+        return spare[-address_of(spare) % 64 // 8 :][: len(spare) - 8]  # aligned for vector loads
 
     def bounds(self, program: Program) -> tuple[Array, Array]:
         """Of the unknowns and then the rows."""
