@@ -201,7 +201,7 @@ class Checker:
 
     def judge(self, flight: Flight, across_band: bool = True) -> Checkout:
         flight, table = _in_step_with_the_sky(flight), flight.table
-        conditions = end_conditions(self.scenario, self.model.equations, table.duration_s)
+        conditions = end_conditions(self.scenario, self.model.equations, table.duration_s, aiming=False)
         limits = [
             replace(
                 self._use(*_named(limit), peak.share, peak.time_s),

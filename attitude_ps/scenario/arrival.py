@@ -17,10 +17,13 @@ from attitude_ps.spacecraft.part import Motion
 from attitude_ps.spacecraft.vehicle import Equations
 
 
-def end_conditions(scenario: Description, equations: Equations, arrival_s: float | None = None) -> list[EndCondition]:
+def end_conditions(
+    scenario: Description, equations: Equations, arrival_s: float | None = None, *, aiming: bool = True
+) -> list[EndCondition]:
     """Arrival, end rate, then the parts'. The tolerance on the end rate is a share of the peak rate.
 
     An end that tracks is taken from the true ephemeris if the time of arrival is known, and else from a surrogate.
+    Without `aiming` only the errors hold, which spares finding the nearest end that conserves momentum.
     """
     vehicle, motion = equations.vehicle, equations.mean_motion
     arrival_s = scenario.maneuver.duration_s if arrival_s is None else arrival_s
@@ -30,14 +33,15 @@ def end_conditions(scenario: Description, equations: Equations, arrival_s: float
         angles, miss = scenario.end.miss(quaternion)
         return EndCondition(name, "end", angles, 1.0, miss / ARCSEC, scenario.arrival_arcsec, "arcsec")
 
-    off, axes = rate - each(scenario.end.rate_deg_s, 3) * DEG, free_rate_axes(scenario)
+    off, axes = rate - each(scenario.end.rate_deg_s, 3) * DEG, free_rate_axes(scenario) if aiming else ()
     residual, error = ca.sparsify(ca.DM(axes)) @ off if len(axes) else None, ca.norm_2(off) / DEG
     conditions = [
         reached("arrival", attitude),
         EndCondition("end rate", "end.rate_deg_s", residual, 1.0, error, scenario.end_rate_share, "deg/s"),
     ]
     kept = scenario.kept_by(vehicle)
-    wanted, aimed = scenario.end_states[kept], aimed_states(scenario)[kept]
+    wanted = scenario.end_states[kept]
+    aimed = aimed_states(scenario)[kept] if aiming else wanted
     for (part, view), span in zip(equations.views, vehicle.state_spans, strict=True):
         conditions += part.end_conditions(view, wanted[span], aimed[span])
     # A controller goes on holding the last row.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -30,7 +31,7 @@ class Bank:
     def straight_through(cls, working: Array) -> Bank:
         return cls(np.zeros((0, 0)), np.zeros((0, len(working))), np.zeros((len(working), 0)), np.diag(working * 1.0))
 
-    @property
+    @cached_property
     def steady_states(self) -> Array:
         """Takes a constant command to the states that it settles at."""
         return -np.linalg.solve(self.a, self.b)
@@ -39,9 +40,15 @@ class Bank:
     def steady_gain(self) -> Array:
         return self.c @ self.steady_states + self.d
 
-    @property
+    @cached_property
     def lag_s(self) -> float:
         return float(np.max(1 / np.abs(np.linalg.eigvals(self.a)), initial=0.0))
+
+    @cached_property
+    def drivers(self) -> Array:
+        """For each state, the command that moves it most."""
+        moved = np.abs(self.b) + np.abs(self.steady_states) + np.abs(np.linalg.solve(self.a, self.steady_states))
+        return moved.argmax(axis=1)
 
     def memory(self, step_s: float, steps: int) -> Array:
         """For each step back in time, what takes its command to the states now. The earliest lasts from for ever."""

@@ -26,9 +26,10 @@ COST = -1  # the program's last row
 def _stretched(matrix: sparse.csr_array, rows: Array | None = None, columns: Array | None = None) -> sparse.csr_array:
     """The matrix with each row and column multiplied by its factor."""
     result, starts = copy.copy(matrix), matrix.indptr
-    result.data = matrix.data * (1.0 if rows is None else rows.repeat(starts[1:] - starts[:-1]))
+    if rows is not None:
+        result.data = result.data * rows.repeat(starts[1:] - starts[:-1])
     if columns is not None:
-        result.data *= columns.take(matrix.indices)
+        result.data = result.data * columns.take(matrix.indices)
     return result
 
 

@@ -137,9 +137,7 @@ class Wheels(ActuatorPart, Table):
 
     def _filter_sizes(self) -> Array:
         """The torque limit of the wheel that drives each filter state."""
-        bank = self.response()
-        driven = np.abs(bank.b) + np.abs(bank.steady_states) + np.abs(np.linalg.solve(bank.a, bank.steady_states))
-        return self.torques_nm[driven.argmax(axis=1)]
+        return self.torques_nm[self.response().drivers]
 
     def states_at_start(self, start: Keys) -> Array:
         speeds = each(start["wheel_speed_rpm"] or 0.0, self.count, "start", "wheel_speed_rpm")

@@ -19,16 +19,16 @@ from attitude_ps.ps.transcription.program import Block, Index, Program
 
 def staged(program: Program, runtime: ctypes.CDLL) -> Staged | None:
     """None if the program lacks the structure: its defects must determine its states, and no row span many stages."""
-    sizes = np.array([[len(part) for part in segment] for segment in program.segments]).reshape(-1, 3)
-    if not len(sizes) or np.any(sizes[:, 1] != sizes[:, 2]):
+    if not program.segments or any(len(states) != len(defects) for _, states, defects in program.segments):
         return None
+    sizes = np.array([(len(controls), len(states)) for controls, states, _ in program.segments])
     controls, states, defects = map(np.concatenate, zip(*program.segments, strict=True))
-    if np.any(program.row_lower[defects] != program.row_upper[defects]):
+    if (program.row_lower != program.row_upper)[defects].any():
         return None
     moving = program.lower != program.upper
     found = Staged(program, np.sort(states[~moving[states]]), runtime)
     moving[states] = True
-    return found if found.sort(moving, sizes[:, :2], controls, states, defects) else None
+    return found if found.sort(moving, sizes, controls, states, defects) else None
 
 
 class Staged:
