@@ -35,5 +35,5 @@ def subdivided(counts: Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 def address_of(array: Array) -> int:
     """Of a contiguous array's data. NumPy's own way takes twice as long, but serves for any array."""
     if array.flags.carray and array.size:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
     return int(array.ctypes.data)

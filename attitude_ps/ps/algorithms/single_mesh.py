@@ -132,7 +132,8 @@ def _adjusted(program: Program, transcription: Transcription, tuning: Tuning, z:
 
 
 def _overdetermined(program: Program) -> bool:
-    return np.count_nonzero(program.row_lower == program.row_upper) > np.count_nonzero(program.lower < program.upper)
+    equations = np.count_nonzero(program.row_lower == program.row_upper)
+    return bool(equations > np.count_nonzero(program.lower < program.upper))
 
 
 def _same_rows(a: Transcription, b: Transcription) -> bool:
