@@ -56,6 +56,18 @@ def test_free_knots_land_on_the_switches(no_ipopt):
 
 
 @compiled
+def test_a_level_cost_ends_the_sliding_of_spare_knots_sooner(no_ipopt):
+    spent, costs = np.zeros((2, 2, 4))
+    for seed in range(4):
+        problem, mesh = pendulum(seed)[0], ps.Mesh(20, 2, free=True, stretch=(0.0, 4.0))
+        for k, level in enumerate((0.0, 1e-3)):
+            found = ps.solve(problem, mesh=mesh, refine=False, solver=ps.Riccati(1e-8, rescue=False, level=level))
+            spent[k, seed], costs[k, seed] = found.iterations, found.cost
+    assert spent[1].sum() < 0.75 * spent[0].sum()
+    assert costs[1] == pytest.approx(costs[0], rel=1e-3)
+
+
+@compiled
 def test_ipopt_takes_over_when_it_fails(monkeypatch):
     problem, _ = pendulum(0)
     expected = ps.solve(problem, refine=False).cost
