@@ -31,7 +31,7 @@ def lagged_guess(simple: Candidate, whole: Slew, knots_s: Array) -> ps.Guess:
     smoothed = lead.response().shares(step_s, LOOKS_BACK) @ states[:, 1:]
     smoothed[:, :4] = unit(smoothed[:, :4])
     named = dict.fromkeys([*whole.names, *whole.vibration.copies], 0 * times_s)  # the modes are at rest
-    lags = lead.lags_after(commands[:, 1:, : len(lead.working)], step_s)
-    named |= zip([channel.name for channel in lead.states()][::-1], lags.T[::-1], strict=False)
+    lags = [channel.name for channel in lead.states() if channel.name not in slew.names]
+    named |= zip(lags, lead.lags_after(commands[:, 1:, : len(lead.working)], step_s).T, strict=False)
     named |= zip(slew.names, smoothed.T, strict=True)
     return ps.Guess(times_s, named | whole.controls.guess(commands[:, 0]))

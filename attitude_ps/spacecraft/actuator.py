@@ -72,8 +72,8 @@ class Commanded:
         """Terms whose magnitudes add up to the electrical power, or None where that is not modelled."""
         return None
 
-    def lags_after(self, commands: Array, step_s: float) -> Array:
-        """The states that `simplified` leaves out, after each row of commands that run back in time by these steps."""
+    def settled_lags(self, commands: Array) -> Array:
+        """The states that `simplified` leaves out, once they have settled under each row of commands."""
         return np.zeros((len(commands), 0))
 
 
@@ -172,6 +172,10 @@ class ActuatorPart(Commanded, Part):
     def response(self) -> Bank:
         """How its torque lags behind what is asked of it."""
         return Bank.straight_through(self.working)
+
+    def lags_after(self, commands: Array, step_s: float) -> Array:
+        """The states that `simplified` leaves out, after each row of commands that run back in time by these steps."""
+        return self.settled_lags(self.response().shares(step_s, commands.shape[1]) @ commands)
 
 
 def working_units(count: int, failed: tuple[int, ...]) -> Array:

@@ -334,6 +334,9 @@ class Wheels(ActuatorPart, Table):
         smooth._smooth = bool(np.any(self.dry_friction_nm))
         return smooth
 
+    def settled_lags(self, commands: Array) -> Array:
+        return commands @ self.response().steady_states.T
+
     def lags_after(self, commands: Array, step_s: float) -> Array:
         return np.tensordot(commands, self.response().memory(step_s, commands.shape[1]), ([1, 2], [0, 2]))
 
@@ -352,6 +355,4 @@ class Wheels(ActuatorPart, Table):
         stored = sketch.stored_nms(self.matrix @ first)
         spins = first + (stored - stored[0]) @ np.linalg.pinv(self.matrix * self.working).T
         torques = np.gradient(spins, sketch.times_s, axis=0)
-        return np.c_[
-            (spins / self.spin_inertia_kg_m2 - carried) / RPM, torques @ self.response().steady_states.T
-        ], torques
+        return np.c_[(spins / self.spin_inertia_kg_m2 - carried) / RPM, self.settled_lags(torques)], torques
