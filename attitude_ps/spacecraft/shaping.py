@@ -31,6 +31,10 @@ class Bank:
     def straight_through(cls, working: Array) -> Bank:
         return cls(np.zeros((0, 0)), np.zeros((0, len(working))), np.zeros((len(working), 0)), np.diag(working * 1.0))
 
+    @property
+    def stable(self) -> bool:
+        return bool(np.all(np.linalg.eigvals(self.a).real < 0))
+
     @cached_property
     def steady_states(self) -> Array:
         """Takes a constant command to the states that it settles at."""

@@ -81,9 +81,39 @@ def test_a_lagging_one_settles_in_a_monte_carlo():
     assert summary["arrival_error_arcsec"]["nominal"] < 30 < summary["arrival_error_arcsec"]["worst"]
 
 
-def test_one_that_no_loop_can_hold_is_refused():
-    with pytest.raises(aps.InputError, match="no steady torque"):
-        aps.fly_closed_loop(planned(EndsAtRest(leak=0.0)))
+def test_one_that_integrates_its_commands_is_planned_but_no_loop_can_hold_it(tmp_path):
+    plan = planned(EndsAtRest(leak=0.0))
+    jerk_rad_s3 = 0.5 / 0.4 / 6
+    assert 0.9 < plan.duration_s / (32 * np.pi / 2 / jerk_rad_s3) ** (1 / 3) < 1.0001  # the best turn about one axis
+    aps.write_plan(plan, tmp_path / "plan")
+    for flown in (aps.fly_closed_loop, lambda plan: aps.monte_carlo(plan, 2, workers=1)):
+        with pytest.raises(aps.InputError, match="no steady torque"):
+            flown(plan)
+
+
+@pytest.mark.parametrize("lag_s", [0.0, 0.4])
+def test_a_simpler_likeness_for_the_search_leads_to_the_same_plan(lag_s):
+    class Direct(Lagging):
+        def states(self):
+            return []
+
+        def dynamics(self, scenario, motion):
+            return free_body_acceleration(scenario, motion, 0, motion.commands), ca.SX(0, 1)
+
+    class Simplifying(EndsAtRest):
+        def simplified(self):
+            return Direct()
+
+        def settled_lags(self, commands):
+            asked.append(commands)
+            return commands
+
+        def reach(self, direction):
+            return Reach(0.5, lag_s=lag_s)
+
+    asked = []
+    assert planned(Simplifying()).duration_s == pytest.approx(planned(EndsAtRest()).duration_s, rel=1e-3)
+    assert np.abs(asked[0]).max() == pytest.approx(0.5, rel=1e-2)
 
 
 def test_it_can_stand_beside_a_built_in_one():

@@ -142,18 +142,18 @@ class Adapter(ActuatorPart):
         felt = np.abs(c).sum(axis=0) @ np.linalg.matrix_power(np.eye(len(a)) + (a != 0), len(a)) > 0
         if np.linalg.matrix_rank(d) >= np.linalg.matrix_rank(np.c_[d, c]):
             return None
-        if np.linalg.eigvals(a[felt][:, felt]).real.max() >= 0:
+        return Bank(a[felt][:, felt], b[felt], c[:, felt], d)
+
+    def gain(self, motion: Motion) -> Expression:
+        if self._lag and not self._lag.stable:
             raise InputError(
                 f"No loop can be closed round {self.title}: a steady command gives it no steady torque. Use `check` "
                 "to fly it open loop."
             )
-        return Bank(a[felt][:, felt], b[felt], c[:, felt], d)
-
-    def gain(self, motion: Motion) -> Expression:
         return ca.SX(self._lag.steady_gain) if self._lag else super().gain(motion)
 
     def response(self) -> Bank:
-        if (lag := self._lag) is None:
+        if (lag := self._lag) is None or not lag.stable:  # one that never settles has no lag to wait out
             return super().response()
         asking = np.linalg.pinv(lag.steady_gain)
         return Bank(lag.a, lag.b @ asking, lag.c, lag.d @ asking)
