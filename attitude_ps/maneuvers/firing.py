@@ -47,7 +47,7 @@ def firing_patterns(slew: Slew, solution: ps.Solution, period_s: float | None) -
     """The nearest to the solution first. Then with spare pulses, which give the solver more to steer with."""
     knots_s, vehicle = solution.knots(), slew.vehicle
     edges_s = np.unique(np.concatenate([*map(np.linspace, knots_s, knots_s[1:], [SAMPLES] * len(knots_s))]))
-    duties = solution(slew.controls.commands, (edges_s[1:] + edges_s[:-1]) / 2)
+    duties = slew.controls.sent(solution, (edges_s[1:] + edges_s[:-1]) / 2)
     least_s = {vehicle.columns[k]: vehicle.min_pulses_s[k] for k in np.flatnonzero(vehicle.min_pulses_s)}
     wanted = {name: duties[:, vehicle.columns.index(name)] for name in least_s}
     if period_s:

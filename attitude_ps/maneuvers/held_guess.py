@@ -28,7 +28,7 @@ def held_guess(free: Candidate, held: Slew, knots_s: Array) -> ps.Guess | ps.Sol
         return free.solution
     slower = knots_s[-2] / free.duration_s
     times_s = knots_s[:-2, None] + np.diff(knots_s[:-1])[:, None] * (np.arange(SAMPLES) + 0.5) / SAMPLES
-    commands = free.solution(free.slew.controls.commands, times_s.ravel() / slower)
+    commands = free.slew.controls.sent(free.solution, times_s.ravel() / slower)
     means = commands.reshape(len(times_s), SAMPLES, -1).mean(axis=1) / slower**2
     table = CommandTable.of(held.scenario, knots_s, np.pad(means, ((0, 2), (0, 0))))
     times_s, states, commands, _ = Integrator(Model(held.scenario, held.vehicle)).fly(table, AGREEMENT).samples()

@@ -113,10 +113,10 @@ class Filter(Table):
                 raise ScenarioError(f"{cause} Check the rows.", "filter", key)
         if order * (working.sum() if inputs == 1 else 1) > MAX_STATES:
             raise ScenarioError(f"the bank has more than {MAX_STATES} states. Reduce its order.", "filter", "a")
-        if np.linalg.eigvals(a).real.max() >= 0:
-            raise ScenarioError("the filter is not stable. Every eigenvalue needs a negative real part.", "filter", "a")
         mask = working if inputs > 1 else np.ones(1, bool)
         bank = Bank(a, b.reshape(shapes["b"]) * mask, mask[:, None] * c.reshape(shapes["c"]), np.outer(mask, mask) * d)
+        if not bank.stable:
+            raise ScenarioError("the filter is not stable. Every eigenvalue needs a negative real part.", "filter", "a")
         if np.diag(bank.steady_gain)[mask].min() < 1e-3:
             raise ScenarioError("a steady command gives no torque, or the opposite. Check the signs.", "filter", "c")
         return _normalised(bank)
